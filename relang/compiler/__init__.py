@@ -1,0 +1,1 @@
+"""Blocks of the language, lowered to what the engines solve."""

@@ -1,0 +1,1 @@
+"""Results as text, JSON, CSV, pictures and reports."""

@@ -1,0 +1,1 @@
+"""Numerical methods. They take arrays, terms and frozen dataclasses, and know no syntax."""

@@ -1,0 +1,46 @@
+"""Puts each question to the first engine that applies."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import TypeVar
+
+from relang.engines.process import Process
+from relang.engines.solver import Solver
+from relang.errors import NotApplicable, RelangError, nearest
+
+Result = TypeVar("Result")
+
+# In order of preference: the module and class of each engine, imported only when it is tried.
+ENGINES: dict[str, tuple[str, str]] = {}
+
+
+class Analysis:
+    """The engines of one process."""
+
+    def __init__(self, process: Process) -> None:
+        self.process = process
+        self._solvers: dict[str, Solver] = {}
+
+    def solver(self, method: str) -> Solver:
+        if method not in ENGINES:
+            known = ", ".join(ENGINES)
+            raise RelangError(
+                "methods.unknown", method=method, known=known, near=nearest(method, ENGINES)
+            )
+        if method not in self._solvers:
+            module, name = ENGINES[method]
+            self._solvers[method] = getattr(import_module(module), name)(self.process)
+        return self._solvers[method]
+
+    def ask(self, question: Callable[[Solver], Result], method: str | None = None) -> Result:
+        if method is not None:
+            return question(self.solver(method))
+        refusals = []
+        for name in ENGINES:
+            try:
+                return question(self.solver(name))
+            except NotApplicable as refusal:
+                refusals.append(f"{name}: {refusal.message}")
+        raise NotApplicable("methods.none_applies", refusals="; ".join(refusals))

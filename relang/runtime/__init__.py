@@ -1,0 +1,1 @@
+"""The lazy evaluator, built-in functions and studies."""

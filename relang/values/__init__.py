@@ -1,0 +1,1 @@
+"""The values of the language, and terms that compile to array functions."""

@@ -1,0 +1,126 @@
+"""Exact derivatives of terms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from relang.errors import NotApplicable
+from relang.values.terms import ONE, ZERO, Operand, Term, apply, select, subterms, total
+
+_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+def _exp(x: Term) -> Term:
+    return apply("exp", x)
+
+
+def _log(x: Term) -> Term:
+    return apply("log", x)
+
+
+def _log_gamma(x: Term) -> Term:
+    return apply("log_gamma", x)
+
+
+def _digamma(x: Term) -> Term:
+    return apply("polygamma", 0, x)
+
+
+def _gamma_density(a: Term, x: Term) -> Term:
+    return _exp((a - 1) * _log(x) - x - _log_gamma(a))
+
+
+def _beta_density(a: Term, b: Term, x: Term) -> Term:
+    log_beta = _log_gamma(a) + _log_gamma(b) - _log_gamma(a + b)
+    return _exp((a - 1) * _log(x) + (b - 1) * apply("log1p", -x) - log_beta)
+
+
+def _neighbour_mean(op: str, order: Term, x: Term) -> Term:
+    return (apply(op, order - 1, x) + apply(op, order + 1, x)) / 2
+
+
+# For each operation, the partial derivative in each argument, as a function of the result f and
+# the arguments. None marks one that has no closed form.
+_PARTIALS: dict[str, tuple[Callable[..., Operand] | None, ...]] = {
+    "+": (lambda f, a, b: 1, lambda f, a, b: 1),
+    "-": (lambda f, a, b: 1, lambda f, a, b: -1),
+    "*": (lambda f, a, b: b, lambda f, a, b: a),
+    "/": (lambda f, a, b: 1 / b, lambda f, a, b: -f / b),
+    "^": (lambda f, a, b: b * a ** (b - 1), lambda f, a, b: f * _log(a + a.equals(0))),
+    "negate": (lambda f, x: -1,),
+    "mod": (lambda f, a, b: 1, lambda f, a, b: -apply("floor", a / b)),
+    "abs": (lambda f, x: apply("sign", x),),
+    "sqrt": (lambda f, x: 0.5 / f,),
+    "exp": (lambda f, x: f,),
+    "expm1": (lambda f, x: _exp(x),),
+    "log": (lambda f, x: 1 / x,),
+    "log1p": (lambda f, x: 1 / (1 + x),),
+    "log_add_exp": (lambda f, a, b: _exp(a - f), lambda f, a, b: _exp(b - f)),
+    "sin": (lambda f, x: apply("cos", x),),
+    "cos": (lambda f, x: -apply("sin", x),),
+    "tan": (lambda f, x: 1 + f * f,),
+    "asin": (lambda f, x: (1 - x * x) ** -0.5,),
+    "acos": (lambda f, x: -((1 - x * x) ** -0.5),),
+    "atan": (lambda f, x: 1 / (1 + x * x),),
+    "sinh": (lambda f, x: apply("cosh", x),),
+    "cosh": (lambda f, x: apply("sinh", x),),
+    "tanh": (lambda f, x: apply("cosh", x) ** -2,),
+    "gamma_function": (lambda f, x: f * _digamma(x),),
+    "log_gamma": (lambda f, x: _digamma(x),),
+    "polygamma": (None, lambda f, n, x: apply("polygamma", n + 1, x)),
+    "erf": (lambda f, x: 2 / math.sqrt(math.pi) * _exp(-x * x),),
+    "erfc": (lambda f, x: -2 / math.sqrt(math.pi) * _exp(-x * x),),
+    "normal_cdf": (lambda f, x: _exp(-x * x / 2 - _LOG_ROOT_TWO_PI),),
+    "log_normal_cdf": (lambda f, x: _exp(-x * x / 2 - _LOG_ROOT_TWO_PI - f),),
+    "normal_quantile": (lambda f, p: _exp(f * f / 2 + _LOG_ROOT_TWO_PI),),
+    "gamma_lower": (None, lambda f, a, x: _gamma_density(a, x)),
+    "gamma_upper": (None, lambda f, a, x: -_gamma_density(a, x)),
+    "beta_lower": (None, None, lambda f, a, b, x: _beta_density(a, b, x)),
+    "bessel_i": (None, lambda f, n, x: _neighbour_mean("bessel_i", n, x)),
+    "bessel_i_scaled": (
+        None,
+        lambda f, n, x: _neighbour_mean("bessel_i_scaled", n, x) - apply("sign", x) * f,
+    ),
+    "bessel_k": (None, lambda f, n, x: -_neighbour_mean("bessel_k", n, x)),
+    "choose": (
+        lambda f, n, k: f * (_digamma(n + 1) - _digamma(n - k + 1)),
+        lambda f, n, k: f * (_digamma(n - k + 1) - _digamma(k + 1)),
+    ),
+}
+
+_PIECEWISE_CONSTANT = frozenset({"sign", "floor", "ceil", "round", "number", "lookup"})
+
+
+def differentiate(term: Term, name: str) -> Term:
+    """The derivative of `term` in the input `name`. Jumps count as flat."""
+    slopes: dict[Term, Term] = {}
+    for part in subterms([term], lambda t: t.args if _varies(t, name) else ()):
+        slopes[part] = _slope(part, [slopes[a] for a in part.args]) if _varies(part, name) else ZERO
+    return slopes[term]
+
+
+def _varies(term: Term, name: str) -> bool:
+    return name in term.inputs and not term.is_boolean and term.op not in _PIECEWISE_CONSTANT
+
+
+def _slope(term: Term, slopes: list[Term]) -> Term:
+    if term.op == "input":
+        return ONE
+    if term.op == "select":
+        return select(term.args[0], slopes[1], slopes[2])
+    if term.op in ("min", "max"):
+        first_wins = apply("<=" if term.op == "min" else ">=", *term.args)
+        return select(first_wins, *slopes)
+    return total(_partial(term, k) * slope for k, slope in enumerate(slopes) if slope is not ZERO)
+
+
+def _partial(term: Term, position: int) -> Operand:
+    if term.op == "opaque":
+        if term.data.partial is None:
+            raise NotApplicable("values.no_derivative", name=term.data.name)
+        return term.data.partial(position, term.args)
+    rule = _PARTIALS[term.op][position]
+    if rule is None:
+        raise NotApplicable("values.no_derivative", name=term.op)
+    return rule(term, *term.args)

@@ -1,0 +1,84 @@
+"""What the host grants the computation under way: limits, workers, and where warnings go."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any
+
+from relang.errors import Diagnostic, LimitExceeded, RelangError, Span
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The most that a model may use. `--limit NAME=VALUE` sets one from the command line."""
+
+    seconds: float = math.inf
+    states: int = 5_000_000
+    items: int = 50_000_000
+    nodes: int = 20_000_000
+    recursion: int = 2_000
+    nesting: int = 200
+    source_bytes: int = 20_000_000
+
+
+@dataclass
+class Work:
+    limits: Limits = field(default_factory=Limits)
+    warnings: list[Diagnostic] = field(default_factory=list)
+    progress: Callable[[str, float], None] | None = None
+    started: float = field(default_factory=time.monotonic)
+
+
+_work: ContextVar[Work | None] = ContextVar("work", default=None)
+
+
+def current_work() -> Work:
+    return _work.get() or Work()
+
+
+@contextmanager
+def working(work: Work) -> Iterator[Work]:
+    token = _work.set(work)
+    try:
+        yield work
+    finally:
+        _work.reset(token)
+
+
+def checkpoint(task: str = "", done: float | None = None) -> None:
+    """Stop if the time is up, and report the share of `task` done. Every long loop calls this."""
+    work = _work.get()
+    if work is None:
+        return
+    if time.monotonic() - work.started > work.limits.seconds:
+        raise LimitExceeded("limits.seconds", limit=work.limits.seconds)
+    if work.progress and done is not None:
+        work.progress(task, done)
+
+
+def check_items(count: float, what: str) -> None:
+    """Refuse a list or table of `count` items before its memory is taken."""
+    limit = current_work().limits.items
+    if count > limit:
+        raise LimitExceeded("limits.items", what=what, count=count, limit=limit)
+
+
+def warn(code: str, span: Span | None = None, /, **facts: Any) -> None:
+    warnings = current_work().warnings
+    warning = Diagnostic(code, span, facts, "warning")
+    if warning not in warnings:
+        warnings.append(warning)
+
+
+def optional_module(name: str, extra: str) -> Any:
+    """Import a library that comes with an extra, or say how to install it."""
+    try:
+        return import_module(name)
+    except ImportError:
+        raise RelangError("limits.missing_extra", library=name.split(".")[0], extra=extra) from None
