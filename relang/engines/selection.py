@@ -13,7 +13,9 @@ from relang.errors import NotApplicable, RelangError, nearest
 Result = TypeVar("Result")
 
 # In order of preference: the module and class of each engine, imported only when it is tried.
-ENGINES: dict[str, tuple[str, str]] = {}
+ENGINES: dict[str, tuple[str, str]] = {
+    "phases": ("relang.engines.clocks.phases", "PhaseSolver"),
+}
 
 
 class Analysis:

@@ -1,0 +1,1 @@
+"""Numerical engines for clocks that are not exponential."""
