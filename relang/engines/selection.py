@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TypeVar
 
 from relang.engines.process import Process
-from relang.engines.solver import Solver
+from relang.engines.solver import Sampling, Solver
 from relang.errors import NotApplicable, RelangError, nearest
 
 Result = TypeVar("Result")
@@ -36,13 +36,19 @@ class Analysis:
             self._solvers[method] = getattr(import_module(module), name)(self.process)
         return self._solvers[method]
 
-    def ask(self, question: Callable[[Solver], Result], method: str | None = None) -> Result:
+    def ask(
+        self,
+        question: Callable[[Solver], Result],
+        method: str | None = None,
+        sampling: Sampling | None = None,
+    ) -> Result:
+        sampling = sampling or Sampling()
         if method is not None:
-            return question(self.solver(method))
+            return question(self.solver(method).sampled(sampling))
         refusals = []
         for name in ENGINES:
             try:
-                return question(self.solver(name))
+                return question(self.solver(name).sampled(sampling))
             except NotApplicable as refusal:
                 refusals.append(f"{name}: {refusal.message}")
         raise NotApplicable("methods.none_applies", refusals="; ".join(refusals))

@@ -35,6 +35,18 @@ class StateDistribution:
     relative_error: float
 
 
+@dataclass(frozen=True)
+class Sampling:
+    """What a user may say about a simulation.
+
+    `precision` is the half-width of the 95% interval, relative to the value. Without one, the
+    simulation chooses its own.
+    """
+
+    seed: int = 1
+    precision: float | None = None
+
+
 class Solver:
     """One engine, set up for one process. It keeps what it has solved for later questions.
 
@@ -48,6 +60,10 @@ class Solver:
 
     def __init__(self, process: Process) -> None:
         self.process = process
+
+    def sampled(self, sampling: Sampling) -> Solver:
+        """This engine under `sampling`, which means nothing to one that draws no samples."""
+        return self
 
     def long_run(self, reward: Reward) -> Answer:
         """The time average of what `reward` gathers, from the initial state."""
