@@ -1,0 +1,145 @@
+"""The search for every reachable state."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from relang.engines.process import Process
+from relang.engines.state_space.expansion import Expander, Expansion
+from relang.engines.state_space.keys import KeyIndex, Packing, Rows
+from relang.errors import LimitExceeded, RelangError
+from relang.values.operations import Array
+from relang.values.terms import Term
+from relang.work import checkpoint, current_work
+
+_BATCH_WORDS = 1 << 18
+_TRANSITIONS_PER_STATE = 20
+_NAMES_SHOWN = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Skeleton:
+    """States and transitions, without the rates.
+
+    The first `tangible` states are those in which time passes, in the order of their values. The
+    transitions of move m are those from `bounds[m]` up to `bounds[m + 1]`.
+    """
+
+    rows: Rows
+    tangible: int
+    initial: Array
+    sources: Array
+    targets: Array
+    bounds: Array
+    dormant: dict[int, Array]
+    step_probabilities: Array
+
+
+def search(process: Process, stop: Term) -> Skeleton:
+    under_way = _Search(process, stop)
+    under_way.run()
+    return under_way.skeleton()
+
+
+def check_size(rows: Rows, transitions: int) -> None:
+    limit = current_work().limits.states
+    if rows.count > limit:
+        raise LimitExceeded("states.limit", limit=limit, growing=_growing(rows))
+    most = _TRANSITIONS_PER_STATE * limit
+    if transitions > most:
+        raise LimitExceeded("states.transitions", most=most, limit=limit, growing=_growing(rows))
+
+
+def _growing(rows: Rows) -> str:
+    """The variables that take the most values, in words."""
+    sample = rows.packed[:, :: -max(1, rows.count // 50_000)]
+    counts = {name: np.ptp(field.excess(sample)) + 1 for name, field in rows.packing.fields.items()}
+    names = sorted((name for name in counts if counts[name] > 1), key=lambda name: -counts[name])
+    shown = []
+    for name in names[:_NAMES_SHOWN]:
+        field = rows.packing.fields[name]
+        values = field.read(rows.packed)
+        unbounded = ", with no bound" if field.variable.high is None else ""
+        shown.append(f"`{name}` ({values.min():.0f}..{values.max():.0f} so far{unbounded})")
+    others = len(names) - len(shown)
+    return ", ".join(shown) + (f" and {others} more" if others else "")
+
+
+class _Search:
+    def __init__(self, process: Process, stop: Term) -> None:
+        self.packing = Packing(process.variables)
+        self.expander = Expander(process, stop)
+        self.index = KeyIndex(self.packing.words)
+        self.initial = self.index.add(_initial_keys(process, self.packing))
+        self.transitions = 0
+        self.arcs: dict[int, list[tuple[Array, Array]]] = defaultdict(list)
+        self.dormant: dict[int, list[Array]] = defaultdict(list)
+        self.vanishing: list[Array] = []
+        self.step_probabilities: list[Array] = [np.empty(0)]
+
+    def run(self) -> None:
+        done, batch = 0, 16
+        while done < self.index.count:
+            checkpoint()
+            rows = Rows(self.packing, self.index.keys[:, done : done + batch])
+            found = self._record(self.expander.expand(rows), done)
+            done += rows.count
+            check_size(Rows(self.packing, self.index.keys), self.transitions)
+            fitting = _BATCH_WORDS * rows.count // ((found + rows.count) * self.packing.words)
+            batch = max(1, min(4 * batch, fitting))
+
+    def _record(self, expansion: Expansion, first: int) -> int:
+        targets = self.index.add(expansion.successors(self.packing.words))
+        start = 0
+        for move, rows, _ in expansion.moves:
+            sources = np.add(rows, first, dtype=np.int32)
+            self.arcs[move].append((sources, targets[start : start + len(rows)]))
+            start += len(rows)
+        for move, rows in expansion.dormant:
+            self.dormant[move].append(rows + first)
+        self.vanishing += [rows + first for rows in expansion.vanishing]
+        self.step_probabilities += expansion.step_probabilities
+        self.transitions += len(targets)
+        return len(targets)
+
+    def skeleton(self) -> Skeleton:
+        keys = self.index.keys
+        is_vanishing = np.zeros(self.index.count, dtype=bool)
+        for rows in self.vanishing:
+            is_vanishing[rows] = True
+        order = np.argsort(keys[0]) if len(keys) == 1 else np.lexsort(keys[::-1])
+        order = np.concatenate([order[~is_vanishing[order]], order[is_vanishing[order]]])
+        number = np.empty(len(order), dtype=np.int32)
+        number[order] = np.arange(len(order))
+        return Skeleton(
+            Rows(self.packing, keys.take(order, axis=1)),
+            len(order) - int(np.count_nonzero(is_vanishing)),
+            number[self.initial],
+            *self._renumbered_arcs(number),
+            {move: number[np.concatenate(parts)] for move, parts in self.dormant.items()},
+            np.concatenate(self.step_probabilities),
+        )
+
+    def _renumbered_arcs(self, number: Array) -> tuple[Array, Array, Array]:
+        sources, targets = np.empty((2, self.transitions), dtype=np.int32)
+        bounds, end = [0], 0
+        for move in range(self.expander.first_moves[-1] + 1):
+            for old_sources, old_targets in self.arcs.pop(move, ()):
+                start, end = end, end + len(old_sources)
+                sources[start:end] = number.take(old_sources)
+                targets[start:end] = number.take(old_targets)
+            bounds.append(end)
+        return sources, targets, np.array(bounds)
+
+
+def _initial_keys(process: Process, packing: Packing) -> Array:
+    states = [state for state, probability in process.initial if probability > 0]
+    values = np.array(states, dtype=float).reshape(len(states), len(process.variables)).T
+    for field, column in zip(packing.fields.values(), values, strict=True):
+        outside = column[(column < field.low) | (column > field.high)]
+        if len(outside):
+            raise RelangError("states.initial", variable=field.variable.name, value=outside[0])
+    return packing.pack(values)

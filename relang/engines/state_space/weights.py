@@ -1,0 +1,114 @@
+"""The rates of a skeleton's transitions, and a cache of skeletons for when only rates change."""
+
+from __future__ import annotations
+
+import math
+from collections import OrderedDict
+from collections.abc import Hashable
+from threading import Lock
+
+import numpy as np
+
+from relang.engines.process import Event, Process
+from relang.engines.state_space.exploration import Skeleton, check_size, search
+from relang.engines.state_space.firing import ROUNDING, Firing, intensity
+from relang.errors import RelangError
+from relang.values.operations import Array
+from relang.values.terms import Term
+
+_MOST_SKELETONS = 64
+_MOST_TRANSITIONS = 10_000_000
+
+
+class _Skeletons:
+    """The skeletons last used. A hit changes no result, only the time that it takes."""
+
+    def __init__(self) -> None:
+        self._kept: OrderedDict[Hashable, Skeleton] = OrderedDict()
+        self._lock = Lock()
+
+    def get(self, structure: Hashable) -> Skeleton | None:
+        with self._lock:
+            if structure in self._kept:
+                self._kept.move_to_end(structure)
+            return self._kept.get(structure)
+
+    def put(self, structure: Hashable, skeleton: Skeleton) -> None:
+        with self._lock:
+            self._kept[structure] = skeleton
+            while len(self._kept) > _MOST_SKELETONS or self._transitions() > _MOST_TRANSITIONS:
+                self._kept.popitem(last=False)
+
+    def _transitions(self) -> int:
+        return sum(len(skeleton.sources) for skeleton in self._kept.values())
+
+
+_SKELETONS = _Skeletons()
+
+
+def weighted_skeleton(process: Process, stop: Term) -> tuple[Skeleton, Array]:
+    """The skeleton of a process, and the weight of each of its transitions."""
+    structure = (_structure(process), stop)
+    skeleton = None if process.is_discrete else _SKELETONS.get(structure)
+    if skeleton is not None and (weights := _refilled(process, skeleton)) is not None:
+        check_size(skeleton.rows, len(weights))
+        return skeleton, weights
+    skeleton = search(process, stop)
+    _SKELETONS.put(structure, skeleton)
+    return skeleton, _weights(process, skeleton)
+
+
+def _structure(process: Process) -> Hashable:
+    events = [
+        (type(event.timing), event.guard, event.priority, *[o.updates for o in event.outcomes])
+        for event in process.events
+    ]
+    starts = [state for state, probability in process.initial if probability > 0]
+    return process.variables, tuple(events), tuple(starts), process.is_discrete
+
+
+def _move_terms(process: Process) -> list[Term]:
+    return [intensity(event) * o.chance for event in process.events for o in event.outcomes]
+
+
+def _weights(process: Process, skeleton: Skeleton) -> Array:
+    terms, bounds = _move_terms(process), skeleton.bounds
+    constants = [term.data if term.is_constant else 0.0 for term in terms]
+    weights = np.array([*constants, 0.0]).repeat(bounds[1:] - bounds[:-1])
+    for move, term in enumerate(terms):
+        if not term.is_constant and bounds[move] < bounds[move + 1]:
+            arcs = slice(bounds[move], bounds[move + 1])
+            weights[arcs] = skeleton.rows.take(skeleton.sources[arcs]).evaluate(term)
+    weights[bounds[-2] :] = skeleton.step_probabilities
+    return weights
+
+
+def _refilled(process: Process, skeleton: Skeleton) -> Array | None:
+    """The weights, unless the new rates open or close a transition, or hold an error."""
+    try:
+        weights = _weights(process, skeleton)
+        if len(weights) and not 0 < weights.min() <= weights.max() < math.inf:
+            return None
+        terms = _move_terms(process) if skeleton.dormant else []
+        for move, rows in skeleton.dormant.items():
+            if skeleton.rows.take(rows).evaluate(terms[move]).any():
+                return None
+        first = 0
+        for event in process.events:
+            last = first + len(event.outcomes)
+            if not _has_sound_constant_chances(event):
+                rows = skeleton.sources[skeleton.bounds[first] : skeleton.bounds[last]]
+                Firing(process, event, skeleton.rows.take(rows)).chances()
+            first = last
+    except RelangError:
+        return None
+    return weights
+
+
+def _has_sound_constant_chances(event: Event) -> bool:
+    total = 0.0
+    for outcome in event.outcomes:
+        if not outcome.chance.is_constant or outcome.chance.data < 0:
+            return False
+        total += outcome.chance.data
+    return abs(total - 1) <= ROUNDING
