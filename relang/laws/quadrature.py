@@ -184,7 +184,7 @@ def _walk(
                 return masses, tail
             masses.append(mass)
             peak = max(peak, abs(mass))
-            tail = _Tail(*_series(masses[-3:]), end)
+            tail = _Tail(*_series(masses[-6:]), end)
             steady = mass != 0 and tail.error <= tolerance * peak / 10
             spent = rung >= 3 and max(map(abs, masses[-2:])) < _NEGLIGIBLE * peak
             if spent:
@@ -199,18 +199,16 @@ def _overflows(function: Integrand, side: _Side, distance: float) -> bool:
 
 
 def _series(masses: list[Any]) -> tuple[Any, float]:
-    """The integral beyond the last of three rungs, were they geometric, and its error."""
+    """The integral beyond the last of a few rungs, were they geometric, and its error."""
     if masses[-1] == 0:
         return 0.0, 0.0
-    if len(masses) < 3 or not all(masses):
+    ratios = [later / earlier if earlier else 0 for earlier, later in pairwise(masses)]
+    if len(ratios) < 2 or any(ratio.real <= 0 for ratio in ratios):
         return 0.0, math.inf
-    ratios = masses[1] / masses[0], masses[2] / masses[1]
-    if any(ratio.real <= 0 for ratio in ratios):
-        return 0.0, math.inf
-    earlier, later = (-math.log(abs(ratio)) / _RUNG for ratio in ratios)
-    if max(earlier, later) < 1e-9:
-        grows_steadily = abs(later - earlier) < 1e-2
-        return (math.copysign(math.inf, masses[-1].real), 0.0) if grows_steadily else (0, math.inf)
+    decays = [-math.log(abs(ratio)) / _RUNG for ratio in ratios]
+    if max(decays) < 1e-9 and max(decays) - min(decays) < 1e-3:
+        return math.copysign(math.inf, masses[-1].real), 0.0
+    earlier, later = decays[-2:]
     if min(earlier, later) < 1e-9:
         return 0.0, math.inf
     return masses[-1] / later, abs(masses[-1]) * abs(1 / later - 1 / earlier) * (1 + 1 / later)
@@ -256,7 +254,7 @@ def _refine(function: Integrand, panels: Array, tails: list[_Tail], tolerance: f
         errors = np.concatenate([errors[~rough], new_errors])
     size, value = np.abs(values).sum(), values.sum() + beyond
     error = errors.sum() + sum(tail.error for tail in tails) + 1e-15 * size
-    if error > max(max(tolerance, _WORST_ACCEPTED) * abs(value), 1e-12 * size):
+    if not error <= max(max(tolerance, _WORST_ACCEPTED) * abs(value), 1e-12 * size):
         anchor, direction, start, _ = panels[errors.argmax()]
         x = weakest.x if weakest.error > errors.max() else anchor + direction * math.exp(start)
         raise RelangError("numerics.unsettled_integral", x=x)

@@ -1,0 +1,1 @@
+"""Roots, derivatives and optima of functions that can only be evaluated, and at a cost."""
