@@ -1,0 +1,1 @@
+"""Maximum likelihood: the maximiser, the likelihood of life data, and test plans."""

@@ -1,0 +1,89 @@
+"""Says why an objective has no proper maximum."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from relang.engines.estimation.objective import Objective, Unknown
+from relang.engines.estimation.slopes import gradient_terms
+from relang.engines.estimation.summits import End
+from relang.errors import RelangError, Undefined
+from relang.values.operations import Array
+from relang.values.programs import program
+
+_FAR = 7.0  # in a logarithmic coordinate: a factor of a thousand
+
+
+def diagnosis(objective: Objective, end: End, beginnings: list[Array]) -> RelangError:
+    """The reason, from the highest climb and from the values at which climbs began."""
+    if end.value == -math.inf:
+        return RelangError("fit.impossible", names=listed(objective.names))
+    tangled = [] if end.is_steep else inseparable(objective, beginnings)
+    if len(tangled) == 1:
+        return Undefined("fit.no_effect", name=tangled[0])
+    if tangled:
+        return Undefined("fit.inseparable", names=listed(tangled), first=tangled[0])
+    runaways = running_away(objective, end)
+    if not runaways:
+        return RelangError("fit.unsettled", names=listed(objective.names))
+    courses = " and ".join(_course(unknown, travel) for unknown, travel in runaways)
+    code = "fit.unbounded" if end.is_steep else "fit.no_maximum"
+    return Undefined(code, courses=courses, first=runaways[0][0].name)
+
+
+def listed(names: tuple[str, ...] | list[str]) -> str:
+    *others, last = [f"`{name}`" for name in names]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def running_away(objective: Objective, end: End) -> list[tuple[Unknown, float]]:
+    """The unknowns that have gone far, each with its direction, the furthest first."""
+    pairs = list(zip(objective.unknowns, end.travel.tolist(), strict=True))
+    far = [
+        (unknown, travel) for unknown, travel in pairs if any(unknown.ends) and abs(travel) > _FAR
+    ]
+    if far or end.is_steep:
+        return sorted(far, key=lambda pair: -abs(pair[1]))
+    # On a plateau, it is an unbounded unknown that has left its start far behind.
+    origins = np.abs(end.point - end.travel)
+    return [
+        (unknown, travel)
+        for (unknown, travel), origin in zip(pairs, origins, strict=True)
+        if not any(unknown.ends) and abs(travel) > origin
+    ]
+
+
+def _course(unknown: Unknown, travel: float) -> str:
+    limit = unknown.high if travel > 0 else unknown.low
+    if math.isfinite(limit):
+        return f"`{unknown.name}` approaches {limit:g}"
+    return f"`{unknown.name}` {'grows' if travel > 0 else 'falls'} without limit"
+
+
+def inseparable(objective: Objective, beginnings: list[Array]) -> list[str]:
+    """The unknowns of which some combination changes no row's term, at every point tried."""
+    tangled: list[str] = []
+    for values in beginnings:
+        scores = _scores(objective, values)
+        if not np.isfinite(scores).all():
+            continue
+        sizes = np.abs(scores).max(axis=0)
+        scores /= np.where(sizes > 0, sizes, 1.0)
+        bends, axes = np.linalg.eigh(scores.T @ scores)
+        flat = np.abs(axes[:, bends <= 1e-13 * bends[-1]]).max(axis=1, initial=0.0) > 1e-3
+        if not flat.any():
+            return []
+        tangled = tangled or [name for name, f in zip(objective.names, flat, strict=True) if f]
+    return tangled
+
+
+def _scores(objective: Objective, values: Array) -> Array:
+    """The gradient of every row's term."""
+    inputs = {**objective.constants, **dict(zip(objective.names, values, strict=True))}
+    blocks = []
+    for part in objective.parts:
+        slopes = program(*gradient_terms(part.term, objective.names))({**inputs, **part.columns})
+        blocks.append(np.column_stack([np.broadcast_to(slope, part.rows) for slope in slopes]))
+    return np.concatenate(blocks)

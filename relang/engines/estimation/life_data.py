@@ -1,0 +1,184 @@
+"""Life data, a law for them, and their likelihood."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from relang.engines.estimation.objective import Objective, Part, Unknown
+from relang.values.operations import Array
+from relang.values.terms import Term, apply, input_term, select, substitute
+
+AGE, UNTIL = "@age", "@until"
+"""The inputs for a time and for the end of an interval. No name in a model can equal them."""
+
+
+@dataclass(frozen=True, eq=False)
+class LifeData:
+    """One row for each life, which ended in (lower, upper], or exactly when the two are equal.
+
+    A row stands for `count` units. It was seen only because it ended in (entry, cutoff].
+    """
+
+    lower: Array
+    upper: Array
+    count: Array | None = None
+    entry: Array | None = None
+    cutoff: Array | None = None
+    covariates: Mapping[str, Array] = field(default_factory=dict)
+
+    @classmethod
+    def right_censored(cls, time: Array, failed: Array) -> LifeData:
+        return cls(time, np.where(failed, time, np.inf))
+
+    @cached_property
+    def exact(self) -> Array:
+        return self.lower == self.upper
+
+    @cached_property
+    def running(self) -> Array:
+        return self.upper == np.inf
+
+    @property
+    def counts(self) -> Array:
+        return np.ones(len(self.lower)) if self.count is None else self.count
+
+    def total(self, rows: Array) -> float:
+        """The number of units in the rows that are marked."""
+        return float(np.count_nonzero(rows) if self.count is None else self.count[rows].sum())
+
+    @property
+    def units(self) -> float:
+        return float(len(self.lower) if self.count is None else self.count.sum())
+
+    @property
+    def failures(self) -> float:
+        return self.total(~self.running)
+
+    def take(self, rows: Array) -> LifeData:
+        optional = [None if c is None else c[rows] for c in (self.count, self.entry, self.cutoff)]
+        covariates = {name: column[rows] for name, column in self.covariates.items()}
+        return LifeData(self.lower[rows], self.upper[rows], *optional, covariates)
+
+    def sorted(self) -> LifeData:
+        """The same rows, in an order that does not depend on the one they came in."""
+        keys = [
+            *self.covariates.values(),
+            self.count,
+            self.entry,
+            self.cutoff,
+            self.upper,
+            self.lower,
+        ]
+        return self.take(np.lexsort([key for key in keys if key is not None]))
+
+    def recounted(self, count: Array) -> LifeData:
+        return replace(self, count=count).take(count > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class LifeModel:
+    """A law's log forms, as terms in `AGE`, the unknowns and the covariates.
+
+    `support` and `breakpoints`, where the density jumps, may read the last two.
+    """
+
+    unknowns: tuple[Unknown, ...]
+    log_pdf: Term
+    log_cdf: Term
+    log_survival: Term
+    support: tuple[Term, Term]
+    breakpoints: tuple[Term, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(unknown.name for unknown in self.unknowns)
+
+    @cached_property
+    def log_between(self) -> Term:
+        """The log probability of (AGE, UNTIL], from the tail in which it keeps its digits."""
+        until = {AGE: input_term(UNTIL)}
+        cdf_until, survival_until = (
+            substitute(self.log_cdf, until),
+            substitute(self.log_survival, until),
+        )
+        by_cdf = _log_difference(cdf_until, self.log_cdf)
+        by_survival = _log_difference(self.log_survival, survival_until)
+        inside = select(cdf_until < self.log_survival, by_cdf, by_survival)
+        # Slopes are not numbers at an end that lies outside the support.
+        inside = select(survival_until > -math.inf, inside, self.log_survival)
+        return select(self.log_cdf > -math.inf, inside, cdf_until)
+
+    @cached_property
+    def lowest(self) -> float:
+        """No life is shorter than this, whatever the unknowns."""
+        return float(self.support[0]) if self.support[0].is_constant else -math.inf
+
+
+def _log_difference(larger: Term, smaller: Term) -> Term:
+    return larger + apply("log", -apply("expm1", smaller - larger))
+
+
+def likelihood(model: LifeModel, data: LifeData) -> Objective:
+    """The log-likelihood, without combinatorial constants."""
+    parts = [_part(model.log_pdf, data, data.exact, {AGE: data.lower}, data.count)]
+    parts += _interval_parts(model, data, (data.lower, data.upper), ~data.exact, data.count)
+    if data.entry is not None or data.cutoff is not None:
+        window = observed_window(data)
+        parts += _interval_parts(model, data, window, np.full(len(data.lower), True), -data.counts)
+    return Objective(_within_support(model, data), tuple(parts), _sizes(model, data))
+
+
+def observed_window(data: LifeData) -> tuple[Array, Array]:
+    entry = np.full(len(data.lower), -np.inf) if data.entry is None else data.entry
+    return entry, np.full(len(data.lower), np.inf) if data.cutoff is None else data.cutoff
+
+
+def _interval_parts(
+    model: LifeModel, data: LifeData, ends: tuple[Array, Array], rows: Array, weights: Array | None
+) -> list[Part]:
+    lower, upper = ends
+    begun, ended = rows & (lower > model.lowest), rows & (upper < np.inf)
+    parts = [_part(model.log_survival, data, begun & ~ended, {AGE: lower}, weights)]
+    if ended.any():
+        parts.append(_part(model.log_cdf, data, ended & ~begun, {AGE: upper}, weights))
+        parts.append(
+            _part(model.log_between, data, begun & ended, {AGE: lower, UNTIL: upper}, weights)
+        )
+    return parts
+
+
+def _part(
+    term: Term, data: LifeData, rows: Array, times: dict[str, Array], weights: Array | None
+) -> Part:
+    columns = {name: column[rows] for name, column in {**times, **data.covariates}.items()}
+    return Part(term, columns, None if weights is None else weights[rows])
+
+
+def _within_support(model: LifeModel, data: LifeData) -> tuple[Unknown, ...]:
+    """An unknown that is itself an end of the support cannot pass the lives that were seen."""
+    unknowns = {unknown.name: unknown for unknown in model.unknowns}
+    first, last = (end.data if end.op == "input" else None for end in model.support)
+    if first in unknowns:
+        unknowns[first] = unknowns[first].narrowed(
+            Unknown(first, high=float(data.upper.min()), closed_high=True)
+        )
+    if last in unknowns:
+        unknowns[last] = unknowns[last].narrowed(
+            Unknown(last, low=float(data.lower.max()), closed_low=True)
+        )
+    return tuple(unknowns.values())
+
+
+def _sizes(model: LifeModel, data: LifeData) -> tuple[float, float, float]:
+    times = np.where(data.running, data.lower, data.upper)
+    times.sort()
+    times = times[np.searchsorted(times, model.lowest, side="right") :]
+    if not len(times):
+        return 1.0, 1.0, 1.0
+    small, middle, large = (float(times[len(times) * tenths // 10]) for tenths in (1, 5, 9))
+    return small, middle, large
