@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 
 from relang.errors import NotApplicable
+from relang.values.shape_slopes import shape_slope
 from relang.values.terms import ONE, ZERO, Operand, Term, apply, select, subterms, total
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -27,13 +28,19 @@ def _digamma(x: Term) -> Term:
     return apply("polygamma", 0, x)
 
 
-def _gamma_density(a: Term, x: Term) -> Term:
-    return _exp((a - 1) * _log(x) - x - _log_gamma(a))
+def _log_gamma_density(a: Term, x: Term) -> Term:
+    return (a - 1) * _log(x) - x - _log_gamma(a)
 
 
-def _beta_density(a: Term, b: Term, x: Term) -> Term:
-    log_beta = _log_gamma(a) + _log_gamma(b) - _log_gamma(a + b)
-    return _exp((a - 1) * _log(x) + (b - 1) * apply("log1p", -x) - log_beta)
+def _log_beta_density(a: Term, b: Term, x: Term) -> Term:
+    return (a - 1) * _log(x) + (b - 1) * apply("log1p", -x) - apply("log_beta", a, b)
+
+
+def _in_shape(position: int) -> Callable[..., Term]:
+    return lambda f, *args: shape_slope(f.op, position, args)
+
+
+_FIRST_SHAPE, _SECOND_SHAPE = _in_shape(0), _in_shape(1)
 
 
 def _neighbour_mean(op: str, order: Term, x: Term) -> Term:
@@ -74,15 +81,36 @@ _PARTIALS: dict[str, tuple[Callable[..., Operand] | None, ...]] = {
     "normal_cdf": (lambda f, x: _exp(-x * x / 2 - _LOG_ROOT_TWO_PI),),
     "log_normal_cdf": (lambda f, x: _exp(-x * x / 2 - _LOG_ROOT_TWO_PI - f),),
     "normal_quantile": (lambda f, p: _exp(f * f / 2 + _LOG_ROOT_TWO_PI),),
-    "gamma_lower": (None, lambda f, a, x: _gamma_density(a, x)),
-    "gamma_upper": (None, lambda f, a, x: -_gamma_density(a, x)),
-    "beta_lower": (None, None, lambda f, a, b, x: _beta_density(a, b, x)),
-    "bessel_i": (None, lambda f, n, x: _neighbour_mean("bessel_i", n, x)),
+    "gamma_lower": (_FIRST_SHAPE, lambda f, a, x: _exp(_log_gamma_density(a, x))),
+    "gamma_upper": (_FIRST_SHAPE, lambda f, a, x: -_exp(_log_gamma_density(a, x))),
+    "log_gamma_lower": (_FIRST_SHAPE, lambda f, a, x: _exp(_log_gamma_density(a, x) - f)),
+    "log_gamma_upper": (_FIRST_SHAPE, lambda f, a, x: -_exp(_log_gamma_density(a, x) - f)),
+    "beta_lower": (_FIRST_SHAPE, _SECOND_SHAPE, lambda f, *abx: _exp(_log_beta_density(*abx))),
+    "log_beta_lower": (
+        _FIRST_SHAPE,
+        _SECOND_SHAPE,
+        lambda f, *abx: _exp(_log_beta_density(*abx) - f),
+    ),
+    "log_beta_upper": (
+        _FIRST_SHAPE,
+        _SECOND_SHAPE,
+        lambda f, *abx: -_exp(_log_beta_density(*abx) - f),
+    ),
+    "log_beta": (
+        lambda f, a, b: _digamma(a) - _digamma(a + b),
+        lambda f, a, b: _digamma(b) - _digamma(a + b),
+    ),
+    "x_log_y": (lambda f, x, y: _log(y), lambda f, x, y: x / y),
+    "log_diff_exp": (
+        lambda f, a, b: apply("sign", a - b) * _exp(a - f),
+        lambda f, a, b: apply("sign", b - a) * _exp(b - f),
+    ),
+    "bessel_i": (_FIRST_SHAPE, lambda f, n, x: _neighbour_mean("bessel_i", n, x)),
     "bessel_i_scaled": (
-        None,
+        _FIRST_SHAPE,
         lambda f, n, x: _neighbour_mean("bessel_i_scaled", n, x) - apply("sign", x) * f,
     ),
-    "bessel_k": (None, lambda f, n, x: -_neighbour_mean("bessel_k", n, x)),
+    "bessel_k": (_FIRST_SHAPE, lambda f, n, x: -_neighbour_mean("bessel_k", n, x)),
     "choose": (
         lambda f, n, k: f * (_digamma(n + 1) - _digamma(n - k + 1)),
         lambda f, n, k: f * (_digamma(n - k + 1) - _digamma(k + 1)),

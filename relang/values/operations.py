@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from relang.values import log_tails
+
 Array = NDArray[Any]
 
 
@@ -49,6 +51,11 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "log": np.log,
     "log1p": np.log1p,
     "log_add_exp": np.logaddexp,
+    "log_diff_exp": log_tails.log_diff_exp,
+    "log_gamma_lower": log_tails.log_gamma_lower,
+    "log_gamma_upper": log_tails.log_gamma_upper,
+    "log_beta_lower": log_tails.log_beta_lower,
+    "log_beta_upper": log_tails.log_beta_upper,
     "sin": np.sin,
     "cos": np.cos,
     "tan": np.tan,
@@ -64,6 +71,8 @@ _NUMPY: dict[str, Callable[..., Any]] = {
 _SPECIAL = {
     "gamma_function": "gamma",
     "log_gamma": "gammaln",
+    "log_beta": "betaln",
+    "x_log_y": "xlogy",
     "polygamma": "polygamma",
     "erf": "erf",
     "erfc": "erfc",

@@ -1,0 +1,1 @@
+"""Laws as the language sees them: with units, members and named parameters."""

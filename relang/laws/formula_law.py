@@ -1,0 +1,87 @@
+"""Laws whose log forms are terms, so that one formula serves values and derivatives alike."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from relang.laws.law import Form, Law
+from relang.values.operations import Array
+from relang.values.programs import evaluate
+from relang.values.terms import NeedsValue, Operand, Term, apply, input_term, select
+
+VARIABLE = "@x"
+X = input_term(VARIABLE)
+
+BELOW_SUPPORT: dict[Form, float] = {"log_pdf": -math.inf, "log_cdf": -math.inf, "log_survival": 0.0}
+ABOVE_SUPPORT: dict[Form, float] = {"log_pdf": -math.inf, "log_cdf": 0.0, "log_survival": -math.inf}
+
+
+def log(x: Operand) -> Term:
+    return apply("log", x)
+
+
+def exp(x: Operand) -> Term:
+    return apply("exp", x)
+
+
+def complement(log_p: Operand) -> Term:
+    """log(1 - p) from log p."""
+    return apply("log_diff_exp", 0.0, log_p)
+
+
+def settled(value: Operand) -> Any:
+    """A number, or the term itself if it depends on a parameter that is not yet known."""
+    return value if isinstance(value, Term) and not value.is_constant else float(value)
+
+
+def values_at(term: Term, x: Array) -> Array:
+    """A term in `X` alone, as an array of the shape of x."""
+    if not term.inputs <= {VARIABLE}:
+        raise NeedsValue
+    values = evaluate(term, {VARIABLE: x})
+    return values if values.shape == np.shape(x) else np.full(np.shape(x), values)
+
+
+def within(support: tuple[Any, Any], form: Form, x: Term, inside: Operand) -> Term:
+    """`inside` on the support, and what the form must be to either side of it."""
+    low, high = support
+    if form == "log_pdf":
+        return select((x < low) | (x > high), -math.inf, inside)
+    return select(x <= low, BELOW_SUPPORT[form], select(x >= high, ABOVE_SUPPORT[form], inside))
+
+
+class FormulaLaw(Law):
+    """A subclass gives `inside`, and its parameters may be numbers or terms."""
+
+    @abstractmethod
+    def inside(self, form: Form, x: Term) -> Operand:
+        """A log form, which need only be right within the support."""
+
+    def formula(self, form: Form, x: Term) -> Term:
+        return within(self.support, form, x, self.inside(form, x))
+
+    @cached_property
+    def _formulas(self) -> dict[Form, Term]:
+        return {}
+
+    def _values(self, form: Form, x: Array) -> Array:
+        if form not in self._formulas:
+            self._formulas[form] = self.formula(form, X)
+        return values_at(self._formulas[form], x)
+
+    def log_pdf(self, x: Array) -> Array:
+        return np.where(np.isinf(x), -np.inf, self._values("log_pdf", x))
+
+    def log_cdf(self, x: Array) -> Array:
+        return self._values("log_cdf", x)
+
+    def log_survival(self, x: Array) -> Array:
+        return self._values("log_survival", x)
+
+    def moment(self, order: float) -> float:
+        return self.partial_moment(order, -math.inf, math.inf)
