@@ -1,0 +1,1 @@
+"""Boolean structures of independent parts, solved through binary decision diagrams."""
