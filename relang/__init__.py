@@ -1,1 +1,24 @@
 """A modelling language and interpreter for reliability engineering."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from relang.errors import RelangError
+from relang.work import Limits
+
+if TYPE_CHECKING:
+    from relang.frontends.model import Model, load, loads
+    from relang.frontends.result import Result
+
+__all__ = ["Limits", "Model", "RelangError", "Result", "load", "loads"]
+__version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `relang --help` and the editors' tools need no NumPy.
+    if name not in __all__:
+        raise AttributeError(f"module 'relang' has no attribute {name!r}")
+    from relang.frontends import model
+
+    return getattr(model, name)

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
 
@@ -23,6 +23,7 @@ class Limits:
     items: int = 50_000_000
     nodes: int = 20_000_000
     recursion: int = 2_000
+    steps: int = 1_000_000
     nesting: int = 200
     source_bytes: int = 20_000_000
 
@@ -33,6 +34,10 @@ class Work:
     warnings: list[Diagnostic] = field(default_factory=list)
     progress: Callable[[str, float], None] | None = None
     started: float = field(default_factory=time.monotonic)
+
+    def without_warnings(self) -> Work:
+        """The same grant, for trial points whose warnings are to be dropped."""
+        return replace(self, warnings=[])
 
 
 _work: ContextVar[Work | None] = ContextVar("work", default=None)

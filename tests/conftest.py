@@ -14,3 +14,9 @@ def reference():
     if not folder.is_dir():
         pytest.skip("the reference data are not here")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def _show_internal_faults(monkeypatch):
+    """A Python exception must fail a test, not pass for an error of the model."""
+    monkeypatch.setenv("RELANG_DEBUG", "1")

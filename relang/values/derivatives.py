@@ -63,6 +63,8 @@ _PARTIALS: dict[str, tuple[Callable[..., Operand] | None, ...]] = {
     "expm1": (lambda f, x: _exp(x),),
     "log": (lambda f, x: 1 / x,),
     "log1p": (lambda f, x: 1 / (1 + x),),
+    "log10": (lambda f, x: 1 / (x * math.log(10)),),
+    "log2": (lambda f, x: 1 / (x * math.log(2)),),
     "log_add_exp": (lambda f, a, b: _exp(a - f), lambda f, a, b: _exp(b - f)),
     "sin": (lambda f, x: apply("cos", x),),
     "cos": (lambda f, x: -apply("sin", x),),

@@ -34,6 +34,12 @@ def member(method: Method) -> Method:
     return method
 
 
+def solving(function: Method) -> Method:
+    """Mark a built-in that `relang check` leaves out. One with a `Deferred` argument always is."""
+    function.__dict__["solves"] = True
+    return function
+
+
 class Object:
     """A value with members: a record, table, law, system, fit and so on."""
 
@@ -47,6 +53,10 @@ class Object:
 
     def field_names(self) -> Iterable[str]:
         return ()
+
+    def operate(self, op: str, operands: tuple[Value, ...]) -> Value | None:
+        """An operator or element-wise function, or `[]`, with this value among its operands."""
+        return None
 
     def summary(self) -> Value:
         """What `show` prints: text, a number, a `Record` or a `Table`."""
@@ -78,6 +88,11 @@ class Function(ABC):
 
     name: str
     doc: str = ""
+
+    @property
+    def usage(self) -> str:
+        """How it is called, as help and messages show it."""
+        return f"{self.name}(…)"
 
     @abstractmethod
     def __call__(self, /, *positional: Value, **named: Value) -> Value: ...

@@ -50,6 +50,8 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "expm1": np.expm1,
     "log": np.log,
     "log1p": np.log1p,
+    "log10": np.log10,
+    "log2": np.log2,
     "log_add_exp": np.logaddexp,
     "log_diff_exp": log_tails.log_diff_exp,
     "log_gamma_lower": log_tails.log_gamma_lower,

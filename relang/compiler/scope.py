@@ -1,0 +1,30 @@
+"""The evaluator as the compiler sees it. The compiler is handed one, and never imports it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Protocol
+
+from relang.errors import RelangError
+from relang.syntax.tree import Node
+from relang.values.objects import Deferred, Value
+
+
+class Scope(Protocol):
+    def evaluate(self, node: Node) -> Value: ...
+
+    def having(self, names: Mapping[str, Value]) -> Scope:
+        """This scope with more local names. The mapping is kept, and read only when needed."""
+
+    def deferred(self, node: Node) -> Deferred: ...
+
+
+@contextmanager
+def errors_at(node: Node) -> Iterator[None]:
+    """Point at `node` with any error that does not yet point at the user's text."""
+    try:
+        yield
+    except RelangError as error:
+        error.locate(node.span)
+        raise

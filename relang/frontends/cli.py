@@ -1,0 +1,72 @@
+"""The command line. Each command is a module with `add_arguments` and `run`."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
+
+import relang
+from relang.errors import RelangError
+
+COMMANDS = {
+    "run": "compute the results of a model",
+    "test": "evaluate every `expect` in files and folders",
+    "check": "report errors and warnings, and solve nothing",
+}
+
+DONE, FAILED, WRONG_USAGE, INTERRUPTED = 0, 1, 2, 130
+
+
+class UsageError(RelangError):
+    """The command line is at fault, not the model."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        status = _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+        sys.stdout.flush()
+    except RelangError as error:
+        print(error, file=sys.stderr)
+        return WRONG_USAGE if isinstance(error, UsageError) else FAILED
+    except KeyboardInterrupt:
+        print("relang: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except OSError as error:
+        return _output_lost(error)
+    return status
+
+
+def _dispatch(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(prog="relang", description=relang.__doc__)
+    parser.add_argument("--version", action="version", version=f"relang {relang.__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, purpose in COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=purpose)
+        if arguments[:1] == [name]:
+            module = import_module(f"relang.frontends.commands.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    options = parser.parse_args(arguments)
+    from relang.runtime.results import guarded
+
+    with guarded(None, passing=(OSError,)):
+        return options.run(options)
+
+
+def _output_lost(error: OSError) -> int:
+    # Python flushes standard output once more as it exits, which must not fail again.
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    if not isinstance(error, BrokenPipeError):
+        with suppress(OSError):
+            cause = (error.strerror or str(error)).lower()
+            print(RelangError("files.unwritable", name="the output", cause=cause), file=sys.stderr)
+    return FAILED

@@ -1,0 +1,91 @@
+"""What the commands that open a model share: its options, loading it, and reporting."""
+
+from __future__ import annotations
+
+import math
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Iterable
+from dataclasses import fields
+from pathlib import Path
+
+from relang.errors import Diagnostic, RelangError
+from relang.formats.files import FileAccess
+from relang.frontends.cli import DONE, FAILED, UsageError
+from relang.frontends.settings import written_value
+from relang.runtime.audit import in_text_order
+from relang.runtime.loading import Loader, read_source
+from relang.runtime.program import Program
+from relang.work import Limits, Work
+
+_LIMITS = [limit.name for limit in fields(Limits)]
+
+
+def add_model_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="the model")
+    parser.add_argument(
+        "--set",
+        metavar="NAME=VALUE",
+        type=_assignment,
+        action="append",
+        default=[],
+        help='give a parameter a number, a quantity such as "8 h", or text',
+    )
+    add_limit_argument(parser)
+
+
+def add_limit_argument(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--limit",
+        metavar="NAME=VALUE",
+        type=_limit,
+        action="append",
+        default=[],
+        help=f"change a limit: {', '.join(_LIMITS)}",
+    )
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip():
+        raise ArgumentTypeError(f"`{text}` is not NAME=VALUE")
+    return name.strip(), value
+
+
+def _limit(text: str) -> tuple[str, float]:
+    name, value = _assignment(text)
+    if name not in _LIMITS:
+        raise ArgumentTypeError(f"there is no limit `{name}`; they are {', '.join(_LIMITS)}")
+    try:
+        number = float(value)
+    except ValueError:
+        number = math.nan
+    if not 0 < number < math.inf:
+        raise ArgumentTypeError(f"the limit `{name}` needs a positive number, not `{value}`")
+    return name, number if name == "seconds" else int(number)
+
+
+def work_for(options: Namespace) -> Work:
+    return Work(Limits(**dict(options.limit)))
+
+
+def opened(file: str, settings: Iterable[tuple[str, str]] = ()) -> Program:
+    """The model in a file, which on the command line may read whatever its user may."""
+    path, files = Path(file), FileAccess(is_confined=False)
+    files.opened.add(path.resolve())
+    module = Loader(files).module(read_source(path), path.absolute().parent)
+    program = Program(module, files)
+    try:
+        values = {name: written_value(program, name, text) for name, text in settings}
+        program = Program(module, files, values)
+    except RelangError as error:
+        raise UsageError.of(error.diagnostics) from None
+    return program
+
+
+def report(diagnostics: Iterable[Diagnostic]) -> int:
+    """Print them, and return the exit status that they call for."""
+    diagnostics = in_text_order(list(diagnostics))
+    for diagnostic in diagnostics:
+        print(diagnostic, file=sys.stderr)
+    return FAILED if any(d.severity == "error" for d in diagnostics) else DONE

@@ -1,0 +1,39 @@
+"""What `relang check` finds: all that shows without solving."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+from relang.errors import Diagnostic, RelangError, Undefined
+from relang.runtime.builtins import Unsolved
+from relang.runtime.program import Program
+from relang.runtime.results import guarded
+from relang.runtime.tabulation import tabulated
+from relang.values.objects import Object
+from relang.work import current_work
+
+
+def audited(program: Program) -> list[Diagnostic]:
+    """Errors and warnings in the order of the text. The program can solve nothing afterwards."""
+    found = list(program.diagnostics)
+    program.is_solving = False
+    for definition in program.module.definitions:
+        if definition.kind in ("plot", "expect", "expect_near") or definition.body is None:
+            continue
+        try:
+            with suppress(Unsolved, Undefined), guarded(definition.span):
+                if definition.kind == "table":
+                    tabulated(definition.statement, program.scope_of(definition))
+                elif isinstance(value := program.value_of(definition), Object):
+                    value.audit()
+        except RelangError as error:
+            found.extend(d for d in error.diagnostics if d.code != "names.parameter_unset")
+    return in_text_order([*found, *current_work().warnings])
+
+
+def in_text_order(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
+    """Each once, however many results met it."""
+    distinct = {(d.code, d.span, d.message): d for d in diagnostics}
+    return sorted(
+        distinct.values(), key=lambda d: (d.span.source.name, d.span.start) if d.span else ("", 0)
+    )

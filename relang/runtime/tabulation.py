@@ -1,0 +1,70 @@
+"""`table` and `plot` statements: results over a sweep, as a table."""
+
+from __future__ import annotations
+
+import math
+
+from relang.errors import RelangError, Undefined
+from relang.runtime.scope import Scope
+from relang.runtime.sweeps import Sweep
+from relang.semantics.references import table_sweep
+from relang.syntax.tree import Node
+from relang.values.lists import brief, list_of
+from relang.values.objects import Value
+from relang.values.tables import Table
+from relang.values.units import PLAIN, Quantity, split_unit, with_unit
+from relang.work import checkpoint, warn
+
+# How many values stand for a range that has no step of its own.
+_GRID = {"table": 11, "plot": 101}
+
+
+def tabulated(statement: Node, scope: Scope) -> Table:
+    node = table_sweep(statement)
+    if node is None:
+        raise RelangError("results.table_needs_sweep", statement.span)
+    for option in node.all("named"):
+        raise RelangError("results.table_option", option.span, name=option.children[0].text)
+    sweep = Sweep(node, scope)
+    names = [variable.name for variable in sweep.variables]
+    columns = _columns(statement, names)
+    points = sweep.points(_GRID[statement.kind])
+    rows = []
+    for point in points:
+        checkpoint("table", len(rows) / len(points))
+        inner = sweep.scope_at(point)
+        place = dict(zip(names, point, strict=True))
+        rows.append([*point, *(_cell(name, body, inner, place) for name, body in columns.items())])
+    return Table(
+        {name: _column([row[k] for row in rows]) for k, name in enumerate([*names, *columns])}
+    )
+
+
+def _columns(statement: Node, taken: list[str]) -> dict[str, Node]:
+    columns: dict[str, Node] = {}
+    for argument in statement.children:
+        body = argument.children[1] if argument.kind == "named" else argument
+        body = body.children[0] if body.kind == "sweep" else body
+        name = argument.children[0].text if argument.kind == "named" else body.written
+        if name in columns or name in taken:
+            raise RelangError("results.table_column", argument.span, name=name)
+        columns[name] = body
+    return columns
+
+
+def _cell(column: str, body: Node, scope: Scope, place: dict[str, Value]) -> Value:
+    try:
+        return scope.evaluate(body)
+    except Undefined as reason:
+        point = ", ".join(f"{name} = {brief(value)}" for name, value in place.items())
+        warn("results.undefined_cell", body.span, column=column, point=point, reason=reason.message)
+        return math.nan
+
+
+def _column(cells: list[Value]) -> Value:
+    if not all(isinstance(split_unit(cell)[0], float | bool) for cell in cells):
+        return tuple(cells)
+    unit = next((cell.unit for cell in cells if isinstance(cell, Quantity)), PLAIN)
+    return list_of(
+        with_unit(c, unit) if isinstance(c, float) and math.isnan(c) else c for c in cells
+    )

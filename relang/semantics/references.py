@@ -1,0 +1,148 @@
+"""Which names an expression or block reads from outside itself."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from relang.errors import RelangError
+from relang.syntax.tree import Node
+from relang.work import check_items
+
+# The names that a kind of block has without declaring them.
+IMPLICIT_NAMES: dict[str, tuple[str, ...]] = {
+    "system": ("up", "down", "state", "now"),
+    "discrete_system": ("up", "down", "state"),
+}
+
+# Their `declared` names are seen only inside them, and not by the whole block that they are in.
+_LOCAL_BINDERS = frozenset({"sweep", "comprehension", "iteration", "block", "fn"})
+_STATEMENTS = frozenset({"param", "let", "show", "table", "plot", "expect", "expect_near", "fn"})
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a node stands: the local names there, and the calls whose arguments it is in."""
+
+    bound: frozenset[str] = frozenset()
+    callees: tuple[Node, ...] = ()
+
+    def binding(self, names: list[str]) -> Place:
+        return Place(self.bound.union(names), self.callees) if names else self
+
+
+class Reference(NamedTuple):
+    """A name that is read, called, or given other values by `with` or `over`."""
+
+    node: Node
+    role: Literal["value", "call", "varied"]
+    place: Place
+
+
+def placed_nodes(root: Node, place: Place) -> Iterator[tuple[Node, Place]]:
+    """Every node but the name that a call is made by, which goes with its call."""
+    stack = [(root, place)]
+    while stack:
+        node, place = stack.pop()
+        yield node, place
+        if node.children:
+            stack.extend(reversed([pair for pair in _placed_children(node, place) if pair[0]]))
+
+
+def _placed_children(node: Node, place: Place) -> list[tuple[Node, Place]]:
+    kind, children = node.kind, node.children
+    if kind == "call":
+        callee, inside = children[0], Place(place.bound, (*place.callees, children[0]))
+        receiver = [] if callee.kind == "name" else [(callee, place)]
+        return receiver + [(child, inside) for child in children[1:]]
+    if kind == "lambda":
+        return [(children[-1], place.binding([name.text for name in children[:-1]]))]
+    if kind == "iteration":
+        inside = place.binding([children[0].text])
+        return [(children[1], place), (children[2], inside), (children[3], inside)]
+    if kind == "fn":
+        names = [parameter.children[0].text for parameter in children[1].children]
+        return [(child, place.binding(names)) for child in children[1:]]
+    if kind == "block":
+        names = [child.children[0].text for child in children[:-1]]
+        return [(child, place.binding(names)) for child in children]
+    if kind in ("sweep", "comprehension"):
+        return _placed_loops(node, place)
+    if kind in ("table", "plot") and (sweep := table_sweep(node)):
+        inside = place.binding([binding.children[0].text for binding in sweep.all("binding")])
+        return [*((child, inside) for child in children[:-1]), (children[-1], place)]
+    return [(child, place) for child in children]
+
+
+def _placed_loops(node: Node, place: Place) -> list[tuple[Node, Place]]:
+    placed = []
+    for child in node.children[1:]:
+        placed.append((child, place))
+        if child.kind in ("binding", "loop"):
+            place = place.binding([child.children[0].text])
+    return [(node.children[0], place), *placed]
+
+
+def table_sweep(statement: Node) -> Node | None:
+    """The `over` of a `table` or `plot`, which the grammar attaches to its last column."""
+    last = statement.children[-1]
+    last = last.children[1] if last.kind == "named" else last
+    return last if last.kind == "sweep" else None
+
+
+def opening_place(root: Node) -> Place:
+    """The place inside a definition: all that a block declares is seen throughout it."""
+    is_block = root.children[:1] and root.children[0] and root.children[0].kind == "declared"
+    if not is_block or root.kind in _STATEMENTS or root.kind in _LOCAL_BINDERS:
+        return Place()
+    return Place(block_names(root))
+
+
+def block_names(block: Node) -> frozenset[str]:
+    names, stack = set(IMPLICIT_NAMES.get(block.kind, ())), list(block.children[1:])
+    while stack:
+        node = stack.pop()
+        if node is None or node.kind in _LOCAL_BINDERS:
+            continue
+        if node.kind == "declared":
+            names.add(node.text)
+        elif node.kind == "state_run":
+            names.update(run_of_states(node))
+        stack.extend(node.children)
+    return frozenset(names)
+
+
+def run_of_states(node: Node) -> list[str]:
+    """The names that `S0..S5` stands for."""
+    first, last = (re.fullmatch(r"(.*?)([0-9]{1,15})", name.text) for name in node.children)
+    if not first or not last or first[1] != last[1] or int(first[2]) > int(last[2]):
+        raise RelangError("names.state_run", node.span)
+    check_items(1000 * (int(last[2]) - int(first[2])), "a diagram of so many states")
+    numbers = range(int(first[2]), int(last[2]) + 1)
+    return [f"{first[1]}{number:0{len(first[2])}}" for number in numbers]
+
+
+def references_at(node: Node, place: Place) -> list[Reference]:
+    kind = node.kind
+    if kind == "name":
+        return [] if node.text in place.bound else [Reference(node, "value", place)]
+    if kind == "call" and node.children[0].kind == "name":
+        return [Reference(node.children[0], "call", place)]
+    if kind in ("override", "sweep"):
+        varied = [
+            child for child in node.children[1:] if kind == "override" or child.kind == "binding"
+        ]
+        return [Reference(child.children[0], "varied", place) for child in varied]
+    return []
+
+
+@lru_cache(maxsize=4096)
+def references(root: Node, place: Place = Place()) -> tuple[Reference, ...]:
+    return tuple(r for pair in placed_nodes(root, place) for r in references_at(*pair))
+
+
+def names_read(root: Node) -> list[str]:
+    return list(dict.fromkeys(r.node.text for r in references(root) if r.role != "varied"))
