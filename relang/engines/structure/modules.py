@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
-from relang.engines.structure.trees import FaultTree, TreeBuilder
+from relang.engines.structure.trees import FaultTree, Gate, TreeBuilder
 
 Inputs = Callable[[int], Sequence[int]]
 
@@ -70,6 +70,26 @@ def _balanced(join: Callable[[Sequence[int]], int], nodes: list[int], width: int
     while len(nodes) > width:
         nodes = [join(nodes[start : start + width]) for start in range(0, len(nodes), width)]
     return join(nodes)
+
+
+def series_branches(tree: FaultTree) -> list[FaultTree]:
+    """Trees with no part in common, of which any one fails the whole."""
+    import networkx as nx
+
+    tree = merged(tree)
+    if tree.top < tree.parts or tree.gate(tree.top).kind != "or" or not tree.inputs(tree.top):
+        return [tree]
+    graph = nx.Graph((node, child) for node in tree.gate_nodes for child in tree.inputs(node))
+    graph.remove_node(tree.top)
+    branches = set(tree.inputs(tree.top))
+    gates = [
+        Gate("or", tuple(sorted(nodes & branches))) for nodes in nx.connected_components(graph)
+    ]
+    first, every_gate = tree.parts + len(tree.gates), (*tree.gates, *gates)
+    return [
+        FaultTree(tree.parts, every_gate, gate.inputs[0] if len(gate.inputs) == 1 else node)
+        for node, gate in enumerate(gates, first)
+    ]
 
 
 def modules_of(tree: FaultTree) -> set[int]:

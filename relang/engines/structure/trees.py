@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -62,6 +62,15 @@ class FaultTree:
     @property
     def has_negation(self) -> bool:
         return any(self.gate(node).kind in ("not", "xor") for node in self.gate_nodes)
+
+    def trimmed(self) -> FaultTree:
+        """Only what the top reads, renumbered in the same order."""
+        number = {node: place for place, node in enumerate(self.nodes)}
+        gates = tuple(
+            replace(self.gate(node), inputs=tuple(number[child] for child in self.inputs(node)))
+            for node in self.gate_nodes
+        )
+        return FaultTree(len(self.nodes) - len(gates), gates, number[self.top])
 
     def condition(self, failed: Sequence[Term]) -> Term:
         """The top event as a term, given the condition that each part has failed."""

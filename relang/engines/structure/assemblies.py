@@ -1,0 +1,169 @@
+"""A logic with its parts. They are combined at each instant, and only then is anything averaged."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from relang.engines.process import Calendar
+from relang.engines.structure.averages import long_run_cycle, time_average
+from relang.engines.structure.joint import counted, prefixed, side_by_side
+from relang.engines.structure.lives import FailedFromStart, StructureLife
+from relang.engines.structure.logic import Logic, logic_of
+from relang.engines.structure.modules import series_branches
+from relang.engines.structure.parts import Dynamics, Pair, Part, When
+from relang.engines.structure.solved_parts import FirstPassage, Repairable, Restored
+from relang.engines.structure.trees import FaultTree, Gate
+from relang.laws.law import Law
+from relang.values.operations import Array
+from relang.values.terms import ONE, ZERO, Term
+
+
+class Assembly(Part):
+    """An assembly is a part too. A `Part` listed twice stands for two independent copies."""
+
+    def __init__(self, logic: Logic, parts: Sequence[Part], names: Sequence[str]) -> None:
+        self.logic, self.parts, self.names = logic, tuple(parts), tuple(names)
+        self.is_timed = any(part.is_timed for part in parts)
+        self.is_restored = any(part.is_restored for part in parts)
+
+    @classmethod
+    def of_tree(cls, tree: FaultTree, parts: Sequence[Part], names: Sequence[str]) -> Assembly:
+        """Without the parts that the top does not read."""
+        used = [node for node in tree.nodes if node < tree.parts]
+        return cls(logic_of(tree.trimmed()), [parts[n] for n in used], [names[n] for n in used])
+
+    @property
+    def calendars(self) -> tuple[Calendar, ...]:
+        return tuple(dict.fromkeys(calendar for part in self.parts for calendar in part.calendars))
+
+    @property
+    def may_keep_time(self) -> bool:
+        return any(part.may_keep_time for part in self.parts)
+
+    @property
+    def solved_parts(self) -> int:
+        return sum(part.solved_parts for part in self.parts)
+
+    @cached_property
+    def recurring_parts(self) -> list[Part]:
+        """Two of these are dependent in the long run, since both follow the time."""
+        return [part for part in self.parts if part.calendars or part.may_keep_time]
+
+    def part_chances(self, when: When) -> Pair:
+        """The probabilities of being failed and of working, with a row for each part."""
+        return self._stacked(lambda part: part.chances_at(when), when.size)
+
+    def chances_at(self, when: When) -> Pair:
+        if when.times is None and len(self.recurring_parts) > 1:
+            return self._average_over_cycle()
+        return self.logic.diagram.chances(*self.part_chances(when))
+
+    def chances(self, times: Array | None) -> Pair:
+        return self.chances_at(When(times))
+
+    def flows(self, times: Array | None) -> Pair:
+        if times is None and len(self.recurring_parts) > 1:
+            return self._joint.flows(None)
+        when = When(times)
+        fails, restores = self.logic.criticality.chances(*self.part_chances(when))
+        failing, restoring = self._stacked(lambda part: part.flows(times), when.size)
+        return (
+            _total(fails, failing) + _total(restores, restoring),
+            _total(fails, restoring) + _total(restores, failing),
+        )
+
+    def until_failure(self) -> Part:
+        return self._until_failure
+
+    @cached_property
+    def _until_failure(self) -> Part:
+        tree = self.logic.source
+        if not self.is_timed or self._fails_for_good:
+            return self
+        if isinstance(tree, FaultTree) and tree.top < tree.parts:
+            return self.parts[tree.top].until_failure()
+        branches = series_branches(self.logic.tree)
+        if len(branches) == 1:
+            return FirstPassage(self.dynamics(), self._joint.analysis)
+        # A series fails with the first of its branches, so each is solved alone.
+        parts = [Assembly.of_tree(b, self.parts, self.names).until_failure() for b in branches]
+        series = FaultTree(len(parts), (Gate("or", tuple(range(len(parts)))),), len(parts))
+        return Assembly(logic_of(series), parts, [f"branch{n + 1}" for n in range(len(parts))])
+
+    @property
+    def _fails_for_good(self) -> bool:
+        if self.is_restored or not self.logic.is_coherent:
+            return False
+        return all(part.until_failure() is part for part in self.parts)
+
+    @cached_property
+    def law(self) -> Law:
+        if not self.is_timed or not self.logic.diagram.levels:
+            failed, working = self.chances(np.zeros(1))
+            return FailedFromStart(float(failed[0]), float(working[0]))
+        if self.until_failure() is not self:
+            return self.until_failure().law
+        return StructureLife(self.logic, [part.law for part in self.parts])
+
+    def mean_life(self) -> float:
+        unrestored = self.until_failure()
+        return self.law.mean() if unrestored is self else unrestored.mean_life()
+
+    def dynamics(self) -> Dynamics:
+        return self._joint.dynamics()
+
+    @cached_property
+    def _joint(self) -> Restored:
+        processes, failed = [], {}
+        for group in self._interchangeable():
+            part, name = self.parts[group[0]], self.names[group[0]]
+            if isinstance(part, Repairable) and part.rates and len(group) > 1:
+                process, conditions = counted(f"{name}.like_it_down", len(group), *part.rates)
+            else:
+                process, *conditions = prefixed(part.dynamics(), f"{name}.")
+            processes.append(process)
+            failed |= dict(zip(group, conditions, strict=True))
+        down = self.logic.tree.condition([failed[part] for part in range(len(self.parts))])
+        return Restored(Dynamics(side_by_side(processes), down))
+
+    def _interchangeable(self) -> list[list[int]]:
+        """Like units under the same gates need only be counted. Every other part stands alone."""
+        groups: dict[object, list[int]] = defaultdict(list)
+        for number, part in enumerate(self.parts):
+            if isinstance(part, Repairable) and part.rates and not part.down_at_start:
+                groups[part.rates, tuple(self.logic.tree.parents.get(number, ()))].append(number)
+            else:
+                groups[number].append(number)
+        return list(groups.values())
+
+    def formula(self, time: Term | None) -> tuple[Term, Term]:
+        def node(
+            tested: tuple[Term, Term], high: tuple[Term, Term], low: tuple[Term, Term]
+        ) -> tuple[Term, Term]:
+            true, false = tested
+            return true * high[0] + false * low[0], true * high[1] + false * low[1]
+
+        parts = [part.formula(time) for part in self.parts]
+        return self.logic.diagram.fold([(ZERO, ONE), (ONE, ZERO), *parts], node)
+
+    def _average_over_cycle(self) -> Pair:
+        cycle = None if self.may_keep_time else long_run_cycle(self.recurring_parts)
+        if cycle is None:
+            return self._joint.chances(None)
+        return time_average(self, *cycle, When(is_late=True))
+
+    def _stacked(self, ask: Callable[[Part], Pair], columns: int) -> Pair:
+        answers = {id(part): ask(part) for part in {id(part): part for part in self.parts}.values()}
+        first, second = np.empty((2, len(self.parts), columns))
+        for row, part in enumerate(self.parts):
+            first[row], second[row] = answers[id(part)]
+        return first, second
+
+
+def _total(chances: Array, rates: Array) -> Array:
+    # A rate may be infinite at the start, where the part is not critical.
+    return (chances * np.where(chances > 0, rates, 0.0)).sum(axis=0)
