@@ -14,6 +14,7 @@ Result = TypeVar("Result")
 
 # In order of preference: the module and class of each engine, imported only when it is tried.
 ENGINES: dict[str, tuple[str, str]] = {
+    "markov": ("relang.engines.markov.solver", "MarkovSolver"),
     "phases": ("relang.engines.clocks.phases", "PhaseSolver"),
 }
 

@@ -1,0 +1,1 @@
+"""Finite Markov chains, solved to relative accuracy."""

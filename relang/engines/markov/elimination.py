@@ -1,0 +1,101 @@
+"""State elimination of a chain of any size, in an order that suits it."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from relang.engines.markov.dense import DenseFactors
+from relang.engines.markov.ordering import Ordering, narrow_ordering, renumbered
+from relang.engines.markov.solution import ROUNDING, Solution
+from relang.engines.matrix import Matrix
+from relang.errors import RelangError
+from relang.values.operations import Array
+
+METHOD = "Markov chain, state elimination"
+MOST_DENSE = 1500
+_MOST_REORDERINGS = 4
+
+
+class Factors(Protocol):
+    stuck: int
+
+    def stationary(self) -> Array: ...
+    def sojourn(self, initial: Array) -> Array: ...
+    def totals(self, rewards: Array) -> Array: ...
+
+
+def eliminated(values: Array) -> Solution:
+    """With no subtraction, the error grows by a few roundings for each state at most."""
+    return Solution(values, (len(values) + 8) * ROUNDING, METHOD)
+
+
+class Elimination:
+    """A chain that leaves each state for the others at `rates`, and for good at `leaks`.
+
+    Either every state can reach a leak, or there is none and every state can reach every other.
+    """
+
+    def __init__(self, rates: Matrix, leaks: Array) -> None:
+        self._rates, self._leaks = rates, leaks
+        self._solved: tuple[Factors, Array] | None = None
+        if rates.size <= MOST_DENSE:
+            self._ordering = Ordering(np.arange(rates.size), 0, 0)
+        else:
+            self._ordering = narrow_ordering(rates)
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether it costs no more time and memory than an iteration is likely to."""
+        arcs, way = len(self._rates.sources), self._ordering
+        return way.entries <= 1e7 + 2 * arcs and way.work <= 1e9 + 2000 * arcs
+
+    @property
+    def is_possible(self) -> bool:
+        return self._ordering.entries <= 1.5e8 and self._ordering.work <= 3e11
+
+    def stationary(self) -> Array:
+        factors, states = self._factors()
+        return _in_place(factors.stationary(), states)
+
+    def sojourn(self, initial: Array) -> Array:
+        """The expected time in each state before a leak, from `initial`."""
+        factors, states = self._factors()
+        return _in_place(factors.sojourn(initial[states]), states)
+
+    def totals(self, rewards: Array) -> Array:
+        """From each state, the expected total before a leak of each column of reward rates."""
+        factors, states = self._factors()
+        return _in_place(factors.totals(rewards[states]), states)
+
+    def _factors(self) -> tuple[Factors, Array]:
+        self._solved = self._solved or self._factorised()
+        return self._solved
+
+    def _factorised(self) -> tuple[Factors, Array]:
+        """A state whose way out underflows is at the bottom of a deep well, and is put last."""
+        states = self._ordering.states
+        complete = len(states) if self._leaks.any() else len(states) - 1
+        for _ in range(_MOST_REORDERINGS):
+            factors = _factors_of(renumbered(self._rates, states), self._leaks[states])
+            if factors.stuck == complete:
+                return factors, states
+            states = np.append(np.delete(states, factors.stuck), states[factors.stuck])
+        raise RelangError("markov.out_of_range")
+
+
+def _factors_of(rates: Matrix, leaks: Array) -> Factors:
+    if rates.size <= MOST_DENSE:
+        return DenseFactors(rates, leaks)
+    from relang.engines.markov.frontal import FrontalFactors
+
+    return FrontalFactors(rates, leaks)
+
+
+def _in_place(values: Array, states: Array) -> Array:
+    if not np.isfinite(values).all():
+        raise RelangError("markov.out_of_range")
+    placed = np.empty_like(values)
+    placed[states] = values
+    return placed
