@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from relang.values.dates import DATE, date_text
 from relang.values.measured import Measured, error_of
 from relang.values.objects import Value
 from relang.values.units import split_unit
@@ -35,6 +36,8 @@ def scalar_text(value: Value) -> str:
     if isinstance(value, str | bool):
         return value if isinstance(value, str) else str(value).lower()
     number, unit = split_unit(value)
+    if unit == DATE:
+        return date_text(number)
     if number is not value:
         return f"{digits_text(value.shown, error_of(number) / unit.size)} {unit.name}"
     complement = number.complement if isinstance(number, Measured) else None

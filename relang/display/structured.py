@@ -12,6 +12,7 @@ from typing import Any
 from relang.display.text import column_heading
 from relang.errors import Diagnostic
 from relang.runtime.results import Finding
+from relang.values.dates import DATE, date_text
 from relang.values.lists import is_list, items_of
 from relang.values.objects import Record, Value
 from relang.values.tables import Table
@@ -60,6 +61,8 @@ def plain_data(value: Value) -> Any:
     """Strict JSON has no NaN or infinity, so inside a list those are null and "infinite"."""
     if (parts := _parts(value)) is not None:
         return {name: plain_data(part) for name, part in parts.items()}
+    if isinstance(value, Quantity) and value.unit == DATE:
+        return [*map(plain_data, items_of(value))] if is_list(value) else date_text(value.magnitude)
     value = value.shown if isinstance(value, Quantity) else value
     if is_list(value):
         return [plain_data(item) for item in items_of(value)]

@@ -8,6 +8,7 @@ import numpy as np
 
 from relang.display.numbers import digits_text, scalar_text
 from relang.runtime.results import Finding
+from relang.values.dates import DATE
 from relang.values.lists import is_list, items_of
 from relang.values.measured import Measured, error_of
 from relang.values.objects import Record, Value
@@ -94,7 +95,7 @@ def column_heading(name: str, column: Value) -> str:
 def _cell(value: Value) -> str:
     """An item of a column or matrix, whose unit is given once for all."""
     number, unit = split_unit(value)
-    if not isinstance(number, float):
+    if not isinstance(number, float) or unit == DATE:
         return _inline(value)
     return digits_text(number if number is value else value.shown, error_of(number) / unit.size)
 

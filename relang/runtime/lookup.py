@@ -13,6 +13,7 @@ from relang.semantics.modules import Definition
 from relang.syntax.tree import Node, call_arguments
 from relang.values.lists import as_value, described, is_list, list_of
 from relang.values.objects import Function, Object, Value
+from relang.values.tables import Table
 
 
 def value_named(node: Node, scope: Scope) -> Value:
@@ -126,7 +127,8 @@ def _member_called(owner: Value, name: Node, arguments: Arguments | None, site: 
             raise _no_member(owner, name, site.scope)
         raise Unsolved
     field = owner.field(name.text)
-    if field is not None:
+    is_method_call = arguments and any(arguments) and name.text in _methods(type(owner))  # type: ignore[arg-type]
+    if field is not None and not (is_method_call and isinstance(owner, Table)):
         field = as_value(field)
         if isinstance(field, Function) and arguments is not None:
             return _called(field, *arguments, site)

@@ -10,6 +10,7 @@ import numpy as np
 
 from relang.errors import RelangError, Undefined
 from relang.values.comparison import compared
+from relang.values.dates import DATE, unit_of_date_sum
 from relang.values.lists import Range, as_value, described, is_list, items_of, list_of
 from relang.values.measured import Measured, error_of
 from relang.values.objects import Object, Value
@@ -151,6 +152,8 @@ def _raised_unit(unit: Unit, exponent: Value) -> Unit:
 
 def _shared_unit(op: str, operands: tuple[Value, ...], units: list[Unit]) -> Unit:
     left, right = units
+    if op in ("+", "-") and DATE in units:
+        return unit_of_date_sum(op, left, right)
     if left.dimension != right.dimension and not any(map(fits_any_unit, operands)):
         raise RelangError("units.mismatch", op=op, left=left.described, right=right.described)
     if op in COMPARISONS:

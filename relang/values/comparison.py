@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import operator
 
+import numpy as np
+
 from relang.errors import RelangError, nearest
 from relang.values.lists import Choice, as_value
 from relang.values.objects import Value
 from relang.values.terms import Term, as_term, lookup
+from relang.values.words import same_text
 
 _ORDER = {
-    "==": operator.eq,
-    "!=": operator.ne,
     "<": operator.lt,
     "<=": operator.le,
     ">": operator.gt,
@@ -22,7 +23,10 @@ _ORDER = {
 def compared(op: str, left: Value, right: Value) -> Value | None:
     """None where the operands are not text: a list is then compared item by item."""
     if isinstance(left, str) and isinstance(right, str):
-        return _ORDER[op](left, right)
+        return _ORDER[op](left, right) if op in _ORDER else same_text(left, right) == (op == "==")
+    if isinstance(left, tuple) and left and isinstance(right, str) and _are_texts(left):
+        verdicts = {text: compared(op, text, right) for text in dict.fromkeys(left)}
+        return np.array([verdicts[text] for text in left])
     if op not in ("==", "!=") or not all(isinstance(x, str | Choice) for x in (left, right)):
         return None
     choice, other = (left, right) if isinstance(left, Choice) else (right, left)
@@ -32,6 +36,10 @@ def compared(op: str, left: Value, right: Value) -> Value | None:
     else:
         same = choice.position.equals(position_among(choice.labels, other))
     return as_value(same if op == "==" else ~same)
+
+
+def _are_texts(items: tuple[Value, ...]) -> bool:
+    return all(issubclass(kind, str) for kind in set(map(type, items)))
 
 
 def _index(labels: tuple[str, ...], label: str) -> int:

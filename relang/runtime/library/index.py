@@ -13,6 +13,7 @@ BUILTINS = {
     "summaries": """sum product min max argmin argmax count all any atleast cumulative differences
         mean variance sd median quantile covariance correlation""",
     "matrices": "dot transpose identity diagonal det inverse solve eigenvalues norm",
+    "data": "read table date",
     "calculus": "root derivative integral",
     "optimisation": "minimize maximize",
 }

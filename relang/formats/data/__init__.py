@@ -1,0 +1,1 @@
+"""Tables from CSV files and workbooks, as people really save them."""
