@@ -14,8 +14,8 @@ from relang.work import check_items
 
 # The names that a kind of block has without declaring them.
 IMPLICIT_NAMES: dict[str, tuple[str, ...]] = {
-    "system": ("up", "down", "state", "now"),
-    "discrete_system": ("up", "down", "state"),
+    "system": ("up", "down", "lost", "state", "now"),
+    "discrete_system": ("up", "down", "lost", "state"),
 }
 
 # Their `declared` names are seen only inside them, and not by the whole block that they are in.

@@ -1,0 +1,1 @@
+"""`system` blocks: diagrams, variables and events, lowered to a process."""
