@@ -15,7 +15,10 @@ Result = TypeVar("Result")
 # In order of preference: the module and class of each engine, imported only when it is tried.
 ENGINES: dict[str, tuple[str, str]] = {
     "markov": ("relang.engines.markov.solver", "MarkovSolver"),
+    "matrix-geometric": ("relang.engines.unbounded.geometric", "GeometricSolver"),
     "phases": ("relang.engines.clocks.phases", "PhaseSolver"),
+    "truncation": ("relang.engines.unbounded.truncation", "TruncationSolver"),
+    "time-varying": ("relang.engines.time_varying", "TimeVaryingSolver"),
 }
 
 
@@ -50,6 +53,17 @@ class Analysis:
         for name in ENGINES:
             try:
                 return question(self.solver(name).sampled(sampling))
+            except NotApplicable as refusal:
+                refusals.append(f"{name}: {refusal.message}")
+        raise NotApplicable("methods.none_applies", refusals="; ".join(refusals))
+
+    def ask_exactly(self, question: Callable[[Solver], Result]) -> Result:
+        """For an engine that builds on the others, and cannot use a simulated answer."""
+        refusals = []
+        for name in ENGINES:
+            try:
+                if name != "simulation":
+                    return question(self.solver(name))
             except NotApplicable as refusal:
                 refusals.append(f"{name}: {refusal.message}")
         raise NotApplicable("methods.none_applies", refusals="; ".join(refusals))

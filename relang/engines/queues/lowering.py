@@ -1,0 +1,94 @@
+"""Stations and the routes between them, as variables, clocks and events."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, TypeVar
+
+from relang.engines.queues.description import Queue, Route
+from relang.engines.queues.events import Events, Exit, admission
+from relang.engines.queues.layout import Layout
+from relang.errors import RelangError
+from relang.laws.law import Law, MarkovArrivals
+from relang.values.terms import ONE, TRUE, ZERO, Term, apply, substitute, total
+
+Part = TypeVar("Part")
+
+
+def _is_description(part: Any) -> bool:
+    return is_dataclass(part) and not isinstance(part, Law | MarkovArrivals)
+
+
+def terms_in(part: Any) -> Iterator[Term]:
+    """Every term of a description."""
+    if isinstance(part, Term):
+        yield part
+    elif isinstance(part, tuple) or _is_description(part):
+        inner = part if isinstance(part, tuple) else [getattr(part, f.name) for f in fields(part)]
+        for each in inner:
+            yield from terms_in(each)
+
+
+def with_terms(part: Any, change: Callable[[Term], Term]) -> Any:
+    if isinstance(part, Term):
+        return change(part)
+    if isinstance(part, tuple):
+        return tuple(with_terms(each, change) for each in part)
+    if _is_description(part) and any(True for _ in terms_in(part)):
+        return replace(
+            part, **{f.name: with_terms(getattr(part, f.name), change) for f in fields(part)}
+        )
+    return part
+
+
+class Lowering:
+    """One queue, or the stations of a network, with every placeholder given its meaning."""
+
+    def __init__(self, queues: Sequence[Queue], routes: Sequence[Route] = ()) -> None:
+        read = frozenset(name for t in terms_in((*queues, *routes)) for name in t.inputs)
+        limited = {queue.name for queue in queues if queue.capacity < float("inf")}
+        blockers = [_blockers(queue, routes, limited) for queue in queues]
+        drafts = [Layout(queue, read, held) for queue, held in zip(queues, blockers, strict=True)]
+        self._meanings = {name: term for draft in drafts for name, term in draft.meanings().items()}
+        self.layouts = {
+            draft.queue.name: Layout(with_terms(draft.queue, self.resolved), read, draft.blockers)
+            for draft in drafts
+        }
+        self.routes: tuple[Route, ...] = with_terms(tuple(routes), self.resolved)
+        self.stations = [Events(layout, self._exits(layout)) for layout in self.layouts.values()]
+
+    def resolved(self, term: Term) -> Term:
+        """The number of servers may read the size, and the number in service reads that."""
+        term = substitute(substitute(term, self._meanings), self._meanings)
+        if not term.inputs.isdisjoint(self._meanings):
+            raise RelangError("queues.circular_servers")
+        return term
+
+    def _exits(self, layout: Layout) -> list[list[Exit]]:
+        ways = []
+        for customers in layout.queue.classes:
+            here = (customers.name, layout.queue.name)
+            onward = [self._exit(r) for r in self.routes if (r.customers, r.source) == here]
+            rest = 1 - total(way.chance for way in onward)
+            if rest.is_constant and abs(float(rest)) < 1e-12:
+                rest = ZERO
+            ways.append([*onward, Exit(apply("max", rest, ZERO) if onward else ONE)])
+        return ways
+
+    def _exit(self, route: Route) -> Exit:
+        layout = self.layouts[route.target]
+        kind = [customers.name for customers in layout.queue.classes].index(route.customers)
+        capacity = layout.queue.capacity
+        room = layout.total_size < capacity if capacity < float("inf") else TRUE
+        return Exit(route.chance, route.target, room, admission(layout, kind))
+
+
+def _blockers(
+    queue: Queue, routes: Sequence[Route], limited: set[str]
+) -> tuple[tuple[str, ...], ...]:
+    onward = [r for r in routes if r.source == queue.name and r.target in limited - {queue.name}]
+    return tuple(
+        tuple(route.target for route in onward if route.customers == customers.name)
+        for customers in queue.classes
+    )

@@ -1,0 +1,248 @@
+"""One server, Poisson arrivals and any service laws: the transforms of Pollaczek and Khinchine.
+
+With C(x) the sum over some classes of rate (1 - B(x)) / x, where B is the transform of a service,
+a delay that higher classes lengthen has its transform at u = s / (1 - C_higher(u)) (Kendall), and
+the wait has the transform (idle + C_lower(u)) / (1 - C_higher(u) - C_own(u)).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from relang.engines.queues.delays import NumericalDelay
+from relang.errors import RelangError
+from relang.laws.law import Atoms, Law
+from relang.values.measured import error_of, measured
+from relang.values.operations import Array
+from relang.work import checkpoint
+
+METHOD = "Pollaczek-Khinchine"
+_ROUNDING = 1e-15
+_HIGHEST_MOMENT = 8
+_EULER = np.array([math.comb(12, k) for k in range(13)]) / 2**12
+_FEWEST_TERMS, _MOST_TERMS, _MOST_INTEGRATED_TERMS = 24, 1 << 19, 400
+_MOST_ITERATIONS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    rate: float
+    service: Law
+
+    @cached_property
+    def load(self) -> float:
+        return self.rate * self.service.mean()
+
+
+class _Series:
+    """A power series in -s, so that the coefficients of a transform are moments over factorials."""
+
+    def __init__(self, terms: Array) -> None:
+        self.terms = terms
+
+    def __add__(self, other: Any) -> _Series:
+        return _Series(
+            self.terms + (other.terms if isinstance(other, _Series) else self._of(other))
+        )
+
+    __radd__ = __add__
+
+    def __rsub__(self, other: float) -> _Series:
+        return _Series(self._of(other) - self.terms)
+
+    def __mul__(self, other: Any) -> _Series:
+        factor = other.terms if isinstance(other, _Series) else self._of(other)
+        return _Series(np.convolve(self.terms, factor)[: len(self.terms)])
+
+    def __truediv__(self, other: _Series) -> _Series:
+        quotient = np.zeros(len(self.terms))
+        for k in range(len(quotient)):
+            quotient[k] = (self.terms[k] - quotient[:k] @ other.terms[k:0:-1]) / other.terms[0]
+        return _Series(quotient)
+
+    def _of(self, number: float) -> Array:
+        return np.append(number, np.zeros(len(self.terms) - 1))
+
+    def inside(self, coefficients: Sequence[float]) -> _Series:
+        """The series with these coefficients, at this one."""
+        result = self * 0.0
+        for coefficient in reversed(coefficients):
+            result = result * self + coefficient
+        return result
+
+
+class _EndlessMoment(Exception):
+    pass
+
+
+def _moments(law: Law, orders: range) -> list[float]:
+    found = [law.moment(order) / math.factorial(order) if order else 1.0 for order in orders]
+    if not all(map(math.isfinite, found)):
+        raise _EndlessMoment
+    return found
+
+
+def _service(stream: Stream, x: Any) -> Any:
+    if isinstance(x, _Series):
+        return x.inside(_moments(stream.service, range(len(x.terms))))
+    return stream.service.laplace(x)
+
+
+def _work(streams: Sequence[Stream], x: Any) -> Any:
+    """C(x) for these classes."""
+    result = x * 0.0
+    for stream in streams:
+        if isinstance(x, _Series):
+            share = x.inside(_moments(stream.service, range(1, len(x.terms) + 1)))
+        else:
+            share = (1 - stream.service.laplace(x)) / x
+        result = result + share * stream.rate
+    return result
+
+
+def _stretched(streams: Sequence[Stream], s: Any) -> Any:
+    """The root u of u = s + the sum of rate (1 - B(u))."""
+
+    def following(u: Any) -> Any:
+        return sum(((1 - _service(each, u)) * each.rate for each in streams), s)
+
+    if not streams:
+        return s
+    if isinstance(s, _Series):
+        root, slack = s, 1 - sum(stream.load for stream in streams)
+        for _ in s.terms:
+            root = root + (following(root) + root * -1.0) * (1 / slack)
+        return root
+    earlier = s + sum(stream.rate for stream in streams)
+    root = following(earlier)
+    earlier_gap = root - earlier
+    for _ in range(_MOST_ITERATIONS):
+        checkpoint()
+        gap = following(root) - root
+        if np.all(np.abs(gap) <= 4 * _ROUNDING * (np.abs(root) + sum(e.rate for e in streams))):
+            return root + gap
+        with np.errstate(all="ignore"):
+            secant = root - gap * (root - earlier) / (gap - earlier_gap)
+        earlier, earlier_gap = root, gap
+        root = np.where(np.isfinite(secant) & (secant.real >= s.real), secant, root + gap)
+    raise RelangError("queues.no_root")
+
+
+class TransformDelay(NumericalDelay):
+    """`transform` takes complex arrays and power series alike."""
+
+    method = f"{METHOD}, with transform inversion"
+
+    def __init__(
+        self, transform: Callable[[Any], Any], atoms: Atoms, streams: Sequence[Stream]
+    ) -> None:
+        self.transform, self._atoms, self._streams = transform, atoms, streams
+        is_integrated = any(type(each.service).laplace is Law.laplace for each in streams)
+        self._most_terms = _MOST_INTEGRATED_TERMS if is_integrated else _MOST_TERMS
+
+    def atoms(self) -> Atoms:
+        return self._atoms
+
+    def typical(self) -> float:
+        return max(float(stream.service.mean()) for stream in self._streams)
+
+    def laplace(self, s: Array) -> Array:
+        s = np.asarray(s)
+        return np.where(s == 0, 1.0, self.transform(np.where(s == 0, 1.0, s)))
+
+    def moment(self, order: float) -> float:
+        if order not in range(1, _HIGHEST_MOMENT + 1):
+            return super().moment(order)
+        try:
+            series = self.transform(_Series(np.eye(int(order) + 1)[1]))
+        except _EndlessMoment:
+            return measured(math.inf, 0.0, METHOD, note="a service time has too heavy a tail")
+        value = series.terms[-1] * math.factorial(int(order))
+        inherited = max(error_of(mean) / mean for mean in (e.service.mean() for e in self._streams))
+        slack = abs(1 - sum(stream.load for stream in self._streams)) or 1.0
+        return measured(value, value * order * (_ROUNDING + inherited) / slack, METHOD)
+
+    def _continuous(self, s: Array) -> Array:
+        return self.transform(s) - sum(mass * np.exp(-s * place) for place, mass in self._atoms)
+
+    def tail(self, x: Array) -> tuple[Array, Array]:
+        mass = 1 - sum(mass for _, mass in self._atoms)
+        values, errors = self._inverse(lambda s: (mass - self._continuous(s)) / s, x)
+        return values + sum(mass * (x < place) for place, mass in self._atoms), errors
+
+    def density(self, x: Array) -> Array:
+        return self._inverse(self._continuous, x)[0]
+
+    def _inverse(self, transform: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
+        """More terms are taken where two inversions differ, as they do near a kink."""
+        values, errors = np.zeros(len(x)), np.zeros(len(x))
+        for place, time in enumerate(x):
+            terms = _FEWEST_TERMS
+            while terms <= self._most_terms:
+                checkpoint()
+                values[place] = _euler(transform, time, 21.0, 2 * terms)
+                errors[place] = abs(values[place] - _euler(transform, time, 19.0, terms))
+                if errors[place] <= 1e-7 * abs(values[place]) + 3e-11:
+                    break
+                terms *= 4
+        return values, errors
+
+
+def _euler(transform: Callable[[Array], Array], time: float, damping: float, terms: int) -> float:
+    """Abate and Whitt's inversion: the trapezoidal rule, with Euler's sum of its last terms."""
+    k = np.arange(terms + len(_EULER))
+    series = (-1.0) ** k * transform((damping / 2 + np.pi * 1j * k) / time).real
+    partial = np.cumsum(series)[terms:] - series[0] / 2
+    return float(math.exp(damping / 2) / time * (partial @ _EULER))
+
+
+@dataclass(frozen=True, eq=False)
+class PoissonQueue:
+    """The classes are in order of priority. A service that is pre-empted resumes."""
+
+    streams: tuple[Stream, ...]
+    is_preemptive: bool = False
+
+    def _felt_by(self, kind: int) -> tuple[Stream, ...]:
+        return self.streams[: kind + 1] if self.is_preemptive else self.streams
+
+    def load(self, kind: int) -> float:
+        """The load of all the classes that can delay this one."""
+        return math.fsum(stream.load for stream in self._felt_by(kind))
+
+    def _wait(self, kind: int, u: Any) -> Any:
+        lower = self._felt_by(kind)[kind + 1 :]
+        return (_work(lower, u) + (1 - self.load(kind))) / (1 - _work(self.streams[: kind + 1], u))
+
+    def wait(self, kind: int) -> Law:
+        def transform(s: Any) -> Any:
+            return self._wait(kind, _stretched(self.streams[:kind], s))
+
+        return TransformDelay(transform, ((0.0, 1 - self.load(kind)),), self._felt_by(kind))
+
+    def sojourn(self, kind: int) -> Law:
+        own, higher = self.streams[kind], self.streams[:kind]
+
+        def transform(s: Any) -> Any:
+            u = _stretched(higher, s)
+            return self._wait(kind, u) * _service(own, u if self.is_preemptive else s)
+
+        threat = sum(stream.rate for stream in higher) if self.is_preemptive else 0.0
+        idle = 1 - self.load(kind)
+        atoms = tuple((x, idle * mass * math.exp(-threat * x)) for x, mass in own.service.atoms())
+        return TransformDelay(transform, atoms, self._felt_by(kind))
+
+    def busy_period(self) -> Law:
+        rate = sum(stream.rate for stream in self.streams)
+
+        def transform(s: Any) -> Any:
+            u = _stretched(self.streams, s)
+            return sum(_service(stream, u) * (stream.rate / rate) for stream in self.streams)
+
+        return TransformDelay(transform, (), self.streams)

@@ -1,0 +1,1 @@
+"""Engines for processes with a variable that has no upper bound."""

@@ -1,0 +1,223 @@
+"""The engine that cuts unbounded variables off ever further out, until the answer stays put."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from relang.engines.process import Impulse, Process, Reward
+from relang.engines.selection import Analysis
+from relang.engines.solver import Answer, Solver, StateDistribution
+from relang.engines.state_space import explore
+from relang.engines.unbounded.drift import settled_cuts
+from relang.engines.unbounded.growth import dynamics, growth
+from relang.engines.unbounded.variants import (
+    halted,
+    terms_of,
+    truncated,
+    unbounded_variables,
+    without_bystanders,
+)
+from relang.errors import NotApplicable, Undefined
+from relang.laws.law import Law
+from relang.values.operations import Array
+from relang.values.terms import FALSE, ONE, Term, any_of, input_term, total
+from relang.work import checkpoint, current_work
+
+Result = TypeVar("Result")
+Cuts = dict[str, int]
+Measure = Callable[[Solver, Reward], Answer]
+
+_MARGIN = 12
+_CHAIN_TOLERANCE, _CLOCK_TOLERANCE = 1e-10, 1e-7
+_NEGLIGIBLE = 1e-13
+_MOST_LEVELS_WITH_CLOCKS = 4096
+_MOST_JOINT_LEVELS = 600_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Start:
+    """A process without its bystanders, and its first cuts: none if it is then finite."""
+
+    process: Process
+    cuts: Cuts
+
+
+class TruncationSolver(Solver):
+    name = "truncation"
+
+    def __init__(self, process: Process) -> None:
+        super().__init__(process)
+        if not unbounded_variables(process):
+            raise NotApplicable("unbounded.all_bounded")
+        self._analyses: dict[tuple[object, ...], Analysis] = {}
+        self._stable: dict[tuple[object, ...], Cuts] = {}
+        self._tolerance = _CLOCK_TOLERANCE if process.clocks else _CHAIN_TOLERANCE
+
+    def long_run(self, reward: Reward) -> Answer:
+        start = self._stable_start(terms_of(reward), FALSE)
+        return self._settle(start, lambda solver, each: solver.long_run(each), reward)[0]
+
+    def at_times(self, reward: Reward, times: Array) -> Answer:
+        start = self._start(terms_of(reward))
+        return self._settle(start, lambda solver, each: solver.at_times(each, times), reward)[0]
+
+    def accumulated(self, reward: Reward, times: Array) -> Answer:
+        start = self._start(terms_of(reward))
+        return self._settle(start, lambda solver, each: solver.accumulated(each, times), reward)[0]
+
+    def accumulated_until(self, reward: Reward, target: Term) -> Answer:
+        try:
+            start = self._stable_start([*terms_of(reward), target], target)
+        except Undefined as runaway:
+            if reward != Reward(ONE):
+                raise
+            return Answer(math.inf, 0.0, "drift test", runaway.message)
+        return self._settle(start, lambda s, each: s.accumulated_until(each, target), reward)[0]
+
+    def reached(self, target: Term, times: Array) -> tuple[Answer, Answer]:
+        def both(solver: Solver, reward: Reward) -> Answer:
+            if reward.entering is not target:
+                return solver.accumulated(reward, times)
+            sides = solver.reached(target, times)
+            errors = [np.broadcast_to(side.error, times.shape) for side in sides]
+            return Answer(
+                np.array([side.value for side in sides]), np.array(errors), sides[0].method
+            )
+
+        found, _ = self._settle(self._start([target]), both, Reward(entering=target))
+        values, errors = np.asarray(found.value), np.asarray(found.error)
+        return Answer(values[0], errors[0], found.method), Answer(
+            values[1], errors[1], found.method
+        )
+
+    def passage_law(self, target: Term) -> Law:
+        start = self._stable_start([target], target)
+        cuts = start.cuts
+        while True:
+            analysis = self._analysis(start.process, cuts)
+            crowded = [
+                name for name in cuts if self._escape(analysis, name, cuts, target) > _NEGLIGIBLE
+            ]
+            if not crowded:
+                return analysis.ask_exactly(lambda solver: solver.passage_law(target))
+            cuts = _grown(cuts, crowded)
+
+    def distribution(self, time: float | None = None) -> StateDistribution:
+        spread = self._spread()
+        if time is None:
+            start = self._stable_start([spread.rate], FALSE)
+            found = self._settle(start, lambda solver, each: solver.long_run(each), spread)
+        else:
+            times, start = np.array([time]), self._start([spread.rate])
+            found = self._settle(start, lambda solver, each: solver.at_times(each, times), spread)
+        return self._labelled(found, lambda solver: solver.distribution(time))
+
+    def seen_by(self, impulses: tuple[Impulse, ...]) -> StateDistribution:
+        spread = self._spread().rate
+        reward = Reward(impulses=tuple(replace(i, amount=i.amount * spread) for i in impulses))
+        start = self._stable_start(terms_of(reward), FALSE)
+        found = self._settle(start, lambda solver, each: solver.long_run(each), reward)
+        return self._labelled(found, lambda solver: solver.seen_by(impulses))
+
+    def _spread(self) -> Reward:
+        """A mean that settles only when the whole distribution has."""
+        levels = [input_term(v.name) - v.low for v in unbounded_variables(self.process)]
+        return Reward(1 + total(level * level for level in levels))
+
+    def _labelled(
+        self, found: tuple[Answer, Analysis], question: Callable[[Solver], StateDistribution]
+    ) -> StateDistribution:
+        answer, analysis = found
+        return replace(analysis.ask_exactly(question), method=answer.method)
+
+    def _start(self, watched: list[Term]) -> _Start:
+        """The first cuts lie beyond every level at which a guard, rate or reward changes form."""
+        process = without_bystanders(self.process, watched)
+        cuts = {}
+        for level in unbounded_variables(process):
+            changes = (dynamics(process, level), growth(watched, level, process.variables))
+            last = max(change.threshold for change in changes) - level.low
+            cuts[level.name] = level.low + (1 << (last + _MARGIN).bit_length())
+        return _Start(process, cuts)
+
+    def _stable_start(self, watched: list[Term], target: Term) -> _Start:
+        start = self._start(watched)
+        key = (start.process.variables, target, *start.cuts.values())
+        if key not in self._stable:
+            self._check_size(start.process, start.cuts)
+            beyond = any_of(input_term(name) > cut for name, cut in start.cuts.items())
+            space = explore(start.process, beyond | target)
+            self._stable[key] = settled_cuts(halted(start.process, target), space, start.cuts)
+        return _Start(start.process, self._stable[key])
+
+    def _check_size(self, process: Process, cuts: Cuts) -> None:
+        most = current_work().limits.states if len(cuts) == 1 else _MOST_JOINT_LEVELS
+        most = _MOST_LEVELS_WITH_CLOCKS if process.clocks else most
+        if math.prod(cuts.values()) > most:
+            raise NotApplicable("unbounded.too_far", cuts=_shown(cuts))
+
+    def _analysis(self, process: Process, cuts: Cuts) -> Analysis:
+        checkpoint()
+        key = (process.variables, *cuts.values())
+        if key not in self._analyses:
+            self._check_size(process, cuts)
+            self._analyses[key] = Analysis(truncated(process, cuts))
+        return self._analyses[key]
+
+    def _settle(self, start: _Start, measure: Measure, reward: Reward) -> tuple[Answer, Analysis]:
+        """The answer once moving every cut further out no longer changes it."""
+        earlier = None
+        for cuts, is_all_grown in self._widening(start, measure):
+            analysis = self._analysis(start.process, cuts)
+            answer = analysis.ask_exactly(lambda solver: measure(solver, reward))
+            if not cuts:
+                return answer, analysis
+            if earlier is not None and is_all_grown:
+                with np.errstate(invalid="ignore"):
+                    change = np.nan_to_num(np.abs(np.subtract(answer.value, earlier.value)))
+                noise = 2 * (answer.error + earlier.error)
+                if np.all(change <= self._tolerance * np.abs(answer.value) + noise):
+                    method = f"{answer.method}, truncated with a check"
+                    return replace(answer, error=answer.error + change, method=method), analysis
+            earlier = answer
+        raise AssertionError
+
+    def _widening(self, start: _Start, measure: Measure) -> Iterator[tuple[Cuts, bool]]:
+        """Cuts that grow, first only where the process presses on them, and whether all grew."""
+        cuts, is_all_grown = start.cuts, False
+        while True:
+            yield cuts, is_all_grown
+            crowded = self._crowded(start.process, cuts, measure) if len(cuts) > 1 else []
+            is_all_grown = len(crowded) in (0, len(cuts))
+            cuts = _grown(cuts, crowded or cuts)
+
+    def _crowded(self, process: Process, cuts: Cuts, measure: Measure) -> list[str]:
+        analysis = self._analysis(process, cuts)
+
+        def share(condition: Term) -> float:
+            return np.max(analysis.ask_exactly(lambda s: measure(s, Reward(condition))).value)
+
+        least = self._tolerance * 1e-2 * share(ONE)
+        return [name for name, cut in cuts.items() if share(input_term(name) >= cut) > least]
+
+    def _escape(self, analysis: Analysis, name: str, cuts: Cuts, target: Term) -> float:
+        """The probability of meeting a cut before the target."""
+        edge = input_term(name) >= cuts[name]
+        reward = Reward(entering=edge)
+        return float(
+            analysis.ask_exactly(lambda s: s.accumulated_until(reward, target | edge)).value
+        )
+
+
+def _grown(cuts: Cuts, names: Iterable[str]) -> Cuts:
+    factor = 2 if len(cuts) == 1 else 1.5
+    return cuts | {name: int(factor * max(cuts[name], _MARGIN)) for name in names}
+
+
+def _shown(cuts: Cuts) -> str:
+    return ", ".join(f"`{name}` up to {cut:,}" for name, cut in cuts.items())
