@@ -24,6 +24,8 @@ def compared(op: str, left: Value, right: Value) -> Value | None:
     """None where the operands are not text: a list is then compared item by item."""
     if isinstance(left, str) and isinstance(right, str):
         return _ORDER[op](left, right) if op in _ORDER else same_text(left, right) == (op == "==")
+    if isinstance(left, np.ndarray) and not left.size and isinstance(right, str):
+        return left.astype(bool)
     if isinstance(left, tuple) and left and isinstance(right, str) and _are_texts(left):
         verdicts = {text: compared(op, text, right) for text in dict.fromkeys(left)}
         return np.array([verdicts[text] for text in left])

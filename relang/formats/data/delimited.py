@@ -35,7 +35,7 @@ def delimited_sheet(text: str, file: str, options: Options) -> Sheet:
     reader, line = _reader(text, separator, strict=True), 1
     try:
         for fields in reader:
-            if any(cells := list(map(str.strip, fields))):
+            if any(cells := tuple(map(str.strip, fields))):
                 sheet.rows.append(cells)
                 sheet.lines.append(line)
             if reader.line_num > line:
@@ -52,7 +52,7 @@ def _reader(text: str, separator: str, strict: bool) -> Any:
     return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _check_long_field(cells: list[str], separator: str, place: str) -> None:
+def _check_long_field(cells: tuple[str, ...], separator: str, place: str) -> None:
     """Two stray quotes, such as inch marks, would swallow the rows between them."""
     if any("\n" in cell and cell.count(separator) >= max(len(cells) - 1, 2) for cell in cells):
         lines = [line for cell in cells for line in cell.split("\n")[1:]]

@@ -11,7 +11,7 @@ from itertools import zip_longest
 from relang.errors import RelangError
 from relang.formats.data.dates import is_date
 from relang.formats.data.numbers import is_number, numbers, unit_named
-from relang.formats.data.sheet import Cell, Sheet, Unreadable, cell_text, is_gap
+from relang.formats.data.sheet import Cell, Row, Sheet, Unreadable, cell_text, is_gap
 from relang.values.units import PLAIN, split_unit
 from relang.work import warn
 
@@ -45,11 +45,13 @@ def layout_of(sheet: Sheet, header_line: int | None) -> Layout:
     else:
         first, headings = header + 1, [*map(cell_text, sheet.rows[header])]
         if first < len(top.rows) and top.is_units(first):
-            headings = [*map(_with_unit, headings, top.rows[first] + [""] * len(headings))]
+            headings = [*map(_with_unit, headings, top.rows[first] + ("",) * len(headings))]
             first += 1
     heading_row = None if header is None else sheet.rows[header]
-    rows = [row for row in range(first, _end(sheet, first)) if sheet.rows[row] != heading_row]
-    body = sheet.keeping([row for row in rows if not _is_comment(sheet.rows[row])])
+    rows = enumerate(sheet.rows[first : _end(sheet, first)], first)
+    body = sheet.keeping([k for k, row in rows if row != heading_row and not _is_comment(row)])
+    if not body.rows:
+        raise RelangError("reading.no_rows", file=sheet.file)
     _check_widths(body, len(headings), top.value_columns)
     return Layout(headings, _without_totals(body, top.value_columns))
 
@@ -64,11 +66,11 @@ def _with_unit(heading: str, unit: Cell) -> str:
     return heading if is_gap(unit) else f"{heading} ({cell_text(unit).strip('()[]')})"
 
 
-def _filled(row: list[Cell]) -> list[Cell]:
+def _filled(row: Row) -> list[Cell]:
     return [cell for cell in row if cell != ""]
 
 
-def _is_comment(row: list[Cell]) -> bool:
+def _is_comment(row: Row) -> bool:
     return str(row[0]).startswith("# ") and not any(map(is_value, row[1:]))
 
 
@@ -78,7 +80,7 @@ class _Top:
     def __init__(self, sheet: Sheet) -> None:
         self._sheet = sheet
         self._columns = list(zip_longest(*sheet.rows[:_ROWS_SURVEYED], fillvalue=""))
-        self.rows = [list(row) for row in zip(*self._columns, strict=True)]
+        self.rows = list(zip(*self._columns, strict=True))
         lower = self.rows[len(self.rows) // 2 :]
         self._width = Counter(len(_filled(row)) for row in lower[::-1]).most_common(1)[0][0]
         self.value_columns = [
@@ -90,23 +92,25 @@ class _Top:
         runs = [row for row in range(len(self.rows)) if data[row] and data[row + 1]]
         self.start = runs[0] if runs else data.index(True)
 
-    def _values(self, row: list[Cell]) -> list[Cell]:
+    def _values(self, row: Row) -> list[Cell]:
         return [row[index] for index in self.value_columns]
 
-    def _is_data(self, row: list[Cell]) -> bool:
+    def _is_data(self, row: Row) -> bool:
         if str(row[0]).endswith(":") or 2 * len(_filled(row)) <= self._width:
             return False
         return 2 * sum(map(is_value, self._values(row))) >= max(1, len(_filled(self._values(row))))
 
     def is_units(self, row: int) -> bool:
+        """Whether a row under the header gives units, or dashes where there are none."""
         cells = [cell_text(cell) for cell in self.rows[row] if not is_gap(cell)]
-        if not cells or any(map(is_value, cells)) or not self.value_columns:
+        if any(map(is_value, cells)) or not self.value_columns:
             return False
         if all(re.fullmatch(r"\(.*\)|\[.*\]", cell) for cell in cells):
             return True
-        return any(
-            unit_named(cell_text(cell).strip("()[]")) for cell in self._values(self.rows[row])
-        )
+        values = map(cell_text, self._values(self.rows[row]))
+        has_unit = any(unit_named(cell.strip("()[]")) for cell in values)
+        # A full row under a sparser one is a header with a column called, say, `hours`.
+        return has_unit and (len(cells) < self._width or self._names(row) <= self._names(row - 1))
 
     def _names(self, row: int) -> int:
         """How many columns the row would name."""
@@ -129,25 +133,24 @@ class _Top:
         if not self.value_columns:
             counts = [self._names(row) for row in range(len(self.rows))]
             return next(row for row, n in enumerate(counts) if n >= min(self._width, max(counts)))
-        best, most = None, max(self._width // 2, min(2, self._width))
+        best, least = None, max(self._width // 2, min(2, self._width))
         for row in range(self.start):
-            is_first = best is None or self._names(row) > most + 1
-            is_units = best == row - 1 and most > 1 and self.is_units(row)
-            if self._names(row) >= most and (is_first or self._is_like_a_header(row)):
-                best, most = (
-                    (best, most)
-                    if is_units and not self._is_named(row)
-                    else (row, self._names(row))
-                )
+            is_first = best is None and self._names(row) and len(_filled(self.rows[row])) >= least
+            if is_first or (best is not None and self._displaces(row, best)):
+                best = row
         if best is None:
             self._check_has_no_header()
         return best
 
-    def _is_named(self, row: int) -> bool:
-        """Whether a row with a unit in it, such as `hours`, is mostly other words."""
-        cells = [cell_text(cell) for cell in self.rows[row] if not is_gap(cell)]
-        is_full = len(cells) >= self._width and self._names(row) > self._names(row - 1)
-        return is_full and not all(cell[0] in "([" for cell in cells)
+    def _displaces(self, row: int, above: int) -> bool:
+        """Whether `above` is only a title, or a row of group names, over `row`."""
+        is_next = self._sheet.lines[row] == self._sheet.lines[above] + 1
+        is_one_word = self._width == 1 and " " not in str(self.rows[above][0]).split(" (")[0]
+        if self._names(row) < self._names(above) or (is_next and is_one_word):
+            return False
+        if above == row - 1 and self.is_units(row):
+            return False
+        return self._names(row) > self._names(above) + 1 or self._is_like_a_header(row)
 
     def _check_has_no_header(self) -> None:
         first = self.rows[min(self.start, len(self.rows) - 1)]
@@ -190,7 +193,8 @@ def _check_widths(body: Sheet, width: int, value_columns: list[int]) -> None:
 
 
 def _without_totals(body: Sheet, value_columns: list[int]) -> Sheet:
-    labels = [next(cell for cell in row if cell != "") for row in body.rows]
+    labels = [row[0] or _filled(row)[0] for row in body.rows]
+    labels[-1] = next((c for c in body.rows[-1] if _TOTAL.fullmatch(str(c))), labels[-1])
     words = {label for label in set(labels) if isinstance(label, str) and _TOTAL.fullmatch(label)}
     kept: list[int] = []
     since = 0
@@ -202,7 +206,7 @@ def _without_totals(body: Sheet, value_columns: list[int]) -> Sheet:
             kept.append(row)
     if len(kept) > 4 and _sums_shown(body, kept[-1], kept[:-1], value_columns) > 1:
         warn("reading.perhaps_totals", place=body.place(kept[-1]))
-    return body.keeping(kept)
+    return body if len(kept) == len(labels) else body.keeping(kept)
 
 
 def _is_total(body: Sheet, row: int, parts: list[list[int]], value_columns: list[int]) -> bool:
@@ -211,7 +215,10 @@ def _is_total(body: Sheet, row: int, parts: list[list[int]], value_columns: list
         return False
     cells, above = body.rows[row], body.rows[parts[0][-1]]
     is_sparse = len(_filled(cells)) < len(_filled(above))
-    is_misplaced = cells.index(_filled(cells)[0]) in value_columns
+    label = next(cell for cell in cells if _TOTAL.fullmatch(str(cell)))
+    is_misplaced = cells.index(label) in value_columns
+    if any(label in body.rows[other] for other in parts[0][-200:]):
+        return False
     if row >= len(body.rows) - 3 and (is_sparse or is_misplaced):
         return True
     if any(len(rows) > 1 and _sums_shown(body, row, rows, value_columns) for rows in parts):

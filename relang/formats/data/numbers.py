@@ -87,8 +87,7 @@ def marks_shown(cells: Iterable[Cell]) -> dict[str, Cell]:
 
 def plain_numbers(cells: Sequence[Cell]) -> Array | None:
     """The quick way, for a column of bare numbers with decimal points."""
-    text = "".join(cell for cell in cells if isinstance(cell, str))
-    if re.search(r"[^-+0-9.eE]", text):
+    if re.search(r"[^-+0-9.eE]", "".join(map(str, cells))):
         return None
     try:
         return np.array([math.nan if cell == "" else float(cell) for cell in cells])

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from relang.formats.data.decoding import decoded
 from relang.formats.data.delimited import delimited_sheet
 from relang.formats.data.layout import layout_of
 from relang.formats.data.numbers import is_number, marks_shown, numbers, plain_numbers, unit_named
-from relang.formats.data.sheet import Cell, Options, Sheet, Unreadable, cell_text, is_gap
+from relang.formats.data.sheet import Cell, Options, Row, Sheet, Unreadable, cell_text, is_gap
 from relang.formats.files import read_bytes
 from relang.values.objects import Value
 from relang.values.tables import Origin, Table
@@ -38,7 +38,7 @@ def read_table(path: Path, options: Options) -> Table:
 def table_of(data: bytes, file: str, options: Options) -> Table:
     layout = layout_of(_sheet(data, file, options), options.header)
     body = layout.body
-    cells = list(zip_longest(*body.rows, fillvalue="")) or [()] * len(layout.headings)
+    cells = _columns(body.rows)
     headed = zip_longest(layout.headings, cells, fillvalue=())
     kept = [(text or "", column or ("",) * len(body.rows)) for text, column in headed]
     kept = [(text, column) for text, column in kept if text or any(c != "" for c in column)]
@@ -52,6 +52,12 @@ def table_of(data: bytes, file: str, options: Options) -> Table:
         for heading, (_, column) in zip(headings, kept, strict=True)
     }
     return Table(columns, Origin(file, np.array(body.lines, dtype=int)))
+
+
+def _columns(rows: list[Row]) -> list[list[Cell]]:
+    width = max(map(len, rows))
+    flat = list(chain.from_iterable(row + ("",) * (width - len(row)) for row in rows))
+    return [flat[index::width] for index in range(width)]
 
 
 def _sheet(data: bytes, file: str, options: Options) -> Sheet:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 from relang.errors import RelangError
 
 Cell = str | float
 """A workbook's numbers are floats. Everything else is text, with no space at its ends."""
+Row = tuple[Cell, ...]
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Sheet:
     """The rows that are not blank, with their line numbers. A workbook has no `separator`."""
 
     file: str
-    rows: list[list[Any]]
+    rows: list[Row]
     lines: list[int]
     separator: str | None = None
 

@@ -58,7 +58,7 @@ def _cells(page: Any, file: str) -> Sheet:
         count += len(values) + 1
         check_items(count, file)
         checkpoint()
-        cells = [_cell(value) for value in values]
+        cells = tuple(map(_cell, values))
         if any(cell != "" for cell in cells):
             sheet.rows.append(cells)
             sheet.lines.append(line)

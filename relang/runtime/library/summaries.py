@@ -28,7 +28,7 @@ def _reduced(name: str, op: str, on_array: Callable[..., Array], items: Value) -
     """Tuples hold terms, laws or mixed units, which only `operate` knows how to combine."""
     if isinstance(items, tuple) and items:
         return reduce(partial(operate, op), items)
-    numbers, unit = _numbers(name, items, least=op in ("min", "max"))
+    numbers, unit = _numbers(name, items, least=int(op in ("min", "max")))
     if op == "+" and unit.zero:
         raise RelangError("units.added_temperatures")
     return with_unit(on_array(numbers, axis=0), unit ** len(numbers) if op == "*" else unit)
