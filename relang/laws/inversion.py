@@ -98,7 +98,7 @@ def _solve(law: Law, targets: Array) -> Array:
     share = (targets - odds[above - 1]) / (odds[above] - odds[above - 1])
     start = np.where(np.isnan(share) & np.isfinite(high - low), 0.5, share) * (high - low) + low
     inside = (low < start) & (start < high)
-    start = np.where(inside, start, np.where(np.isinf(high), high, _halfway(low, high)))
+    start = np.where(inside, start, np.where(np.isinf(high), high, halfway(low, high)))
     found = np.where(np.isinf(low), low, high)
     bounded = np.isfinite(low) & np.isfinite(high)
     found[bounded] = _refine(law, *(each[bounded] for each in (targets, low, start, high)))
@@ -119,7 +119,7 @@ def _refine(law: Law, targets: Array, low: Array, x: Array, high: Array) -> Arra
         moved = _stepped(law, x, -miss * np.exp(log_cdf + log_survival - law.log_pdf(x)))
         usable = (low <= moved) & (moved <= high)
         settled = usable & (np.abs(miss) < 1e-8)
-        middle = _halfway(low, high)
+        middle = halfway(low, high)
         found[rows] = np.where(settled, moved, high)
         trusted = usable & (moved != low) & (moved != high) & (step < _NEWTON_STEPS)
         x = np.where(trusted, moved, middle)
@@ -138,7 +138,7 @@ def _stepped(law: Law, x: Array, step: Array) -> Array:
     return np.where(ratio > -1, x + (x - end) * np.expm1(ratio), end + (x - end) * np.exp(ratio))
 
 
-def _halfway(low: Array, high: Array) -> Array:
+def halfway(low: Array, high: Array) -> Array:
     """The float with as many floats below it as above it, so that 64 halvings always suffice."""
     ranks = [_flipped(np.array(end, dtype=float).view(np.int64)) for end in (low, high)]
     return _flipped((ranks[0] >> 1) + (ranks[1] >> 1) + (ranks[0] & ranks[1] & 1)).view(float)

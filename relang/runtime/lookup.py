@@ -80,7 +80,7 @@ def call(node: Node, scope: Scope) -> Value:
             if name.text in named:
                 raise RelangError("names.repeated", name.span, name=name.text)
             named[name.text] = Expression(argument.children[1], scope)
-        elif named:
+        elif named and callee.text != "replicate":  # whose expression comes last, after `seed`
             raise RelangError("calls.unnamed_after_named", argument.span)
         else:
             positional.append(Expression(argument, scope))

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from relang.compiler.laws.arguments import number_of
+from relang.compiler.laws.demands import note_demand
 from relang.compiler.laws.value import LawValue
 from relang.errors import RelangError, nearest
 from relang.laws.law import Law
@@ -42,6 +43,7 @@ class Parameter:
 
     def check(self, magnitude: float | Term, family: str) -> None:
         if isinstance(magnitude, Term):
+            note_demand(magnitude, self)
             return
         fits_low = magnitude > self.low or (self.includes_low and magnitude == self.low)
         fits_high = magnitude < self.high or (self.includes_high and magnitude == self.high)

@@ -10,8 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from relang.engines.estimation.objective import Objective, Part, Unknown
+from relang.engines.estimation.ranges import confined
 from relang.values.operations import Array
-from relang.values.terms import Term, apply, input_term, select, substitute
+from relang.values.terms import Operand, Term, apply, input_term, select, substitute
 
 AGE, UNTIL = "@age", "@until"
 """The inputs for a time and for the end of an interval. No name in a model can equal them."""
@@ -76,15 +77,13 @@ class LifeData:
         ]
         return self.take(np.lexsort([key for key in keys if key is not None]))
 
-    def recounted(self, count: Array) -> LifeData:
-        return replace(self, count=count).take(count > 0)
-
 
 @dataclass(frozen=True, eq=False)
 class LifeModel:
     """A law's log forms, as terms in `AGE`, the unknowns and the covariates.
 
-    `support` and `breakpoints`, where the density jumps, may read the last two.
+    `support` and `breakpoints`, where the density jumps, may read the last two. `unit_size` is
+    the time that the unknowns count as 1.
     """
 
     unknowns: tuple[Unknown, ...]
@@ -93,6 +92,8 @@ class LifeModel:
     log_survival: Term
     support: tuple[Term, Term]
     breakpoints: tuple[Term, ...] = ()
+    is_discrete: bool = False
+    unit_size: float = 1.0
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -106,21 +107,34 @@ class LifeModel:
             substitute(self.log_cdf, until),
             substitute(self.log_survival, until),
         )
-        by_cdf = _log_difference(cdf_until, self.log_cdf)
-        by_survival = _log_difference(self.log_survival, survival_until)
+        by_cdf = apply("log_diff_exp", cdf_until, self.log_cdf)
+        by_survival = apply("log_diff_exp", self.log_survival, survival_until)
         inside = select(cdf_until < self.log_survival, by_cdf, by_survival)
         # Slopes are not numbers at an end that lies outside the support.
         inside = select(survival_until > -math.inf, inside, self.log_survival)
         return select(self.log_cdf > -math.inf, inside, cdf_until)
 
+    def substituted(self, values: Mapping[str, Operand]) -> LifeModel:
+        def changed(*terms: Term) -> list[Term]:
+            return [substitute(term, values) for term in terms]
+
+        log_pdf, log_cdf, log_survival = changed(self.log_pdf, self.log_cdf, self.log_survival)
+        low, high = changed(*self.support)
+        breakpoints = tuple(changed(*self.breakpoints))
+        return replace(
+            self,
+            log_pdf=log_pdf,
+            log_cdf=log_cdf,
+            log_survival=log_survival,
+            support=(low, high),
+            breakpoints=breakpoints,
+        )
+
     @cached_property
     def lowest(self) -> float:
-        """No life is shorter than this, whatever the unknowns."""
-        return float(self.support[0]) if self.support[0].is_constant else -math.inf
-
-
-def _log_difference(larger: Term, smaller: Term) -> Term:
-    return larger + apply("log", -apply("expm1", smaller - larger))
+        """Every life is longer than this, whatever the unknowns."""
+        is_known = self.support[0].is_constant and not self.is_discrete
+        return float(self.support[0]) if is_known else -math.inf
 
 
 def likelihood(model: LifeModel, data: LifeData) -> Objective:
@@ -160,18 +174,14 @@ def _part(
 
 
 def _within_support(model: LifeModel, data: LifeData) -> tuple[Unknown, ...]:
-    """An unknown that is itself an end of the support cannot pass the lives that were seen."""
-    unknowns = {unknown.name: unknown for unknown in model.unknowns}
-    first, last = (end.data if end.op == "input" else None for end in model.support)
-    if first in unknowns:
-        unknowns[first] = unknowns[first].narrowed(
-            Unknown(first, high=float(data.upper.min()), closed_high=True)
-        )
-    if last in unknowns:
-        unknowns[last] = unknowns[last].narrowed(
-            Unknown(last, low=float(data.lower.max()), closed_low=True)
-        )
-    return tuple(unknowns.values())
+    """An unknown that sets an end of the support cannot move it past the lives that were seen."""
+    first, last = model.support
+    unknowns = model.unknowns
+    if first.inputs:
+        unknowns = confined(unknowns, first, Unknown("", high=data.upper.min(), closed_high=True))
+    if last.inputs:
+        unknowns = confined(unknowns, last, Unknown("", low=data.lower.max(), closed_low=True))
+    return unknowns
 
 
 def _sizes(model: LifeModel, data: LifeData) -> tuple[float, float, float]:
@@ -180,5 +190,7 @@ def _sizes(model: LifeModel, data: LifeData) -> tuple[float, float, float]:
     times = times[np.searchsorted(times, model.lowest, side="right") :]
     if not len(times):
         return 1.0, 1.0, 1.0
-    small, middle, large = (float(times[len(times) * tenths // 10]) for tenths in (1, 5, 9))
+    small, middle, large = (
+        float(times[len(times) * tenths // 10]) / model.unit_size for tenths in (1, 5, 9)
+    )
     return small, middle, large

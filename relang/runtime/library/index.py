@@ -15,5 +15,6 @@ BUILTINS = {
     "matrices": "dot transpose identity diagonal det inverse solve eigenvalues norm",
     "data": "read table date",
     "calculus": "root derivative integral",
+    "estimation": "fit replicate",
     "optimisation": "minimize maximize",
 }

@@ -1,0 +1,34 @@
+"""Refits to units drawn again, with replacement, from the data."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from relang.engines.estimation.life_data import LifeData, LifeModel, likelihood
+from relang.engines.estimation.maximiser import Outcome, maximise_all
+from relang.errors import RelangError, Undefined
+from relang.work import checkpoint
+
+_CHUNK_ROWS = 500_000
+
+
+def bootstrap(model: LifeModel, data: LifeData, count: int, seed: int) -> list[Outcome]:
+    if (data.counts % 1).any():
+        raise RelangError("fit.fractional_counts")
+    data, size = data.sorted(), int(np.clip(_CHUNK_ROWS // len(data.lower), 1, 500))
+    outcomes: list[Outcome] = []
+    for first in range(0, count, size):
+        checkpoint("bootstrap", first / count)
+        outcomes += refits(model, data, seed, range(first, min(first + size, count)))
+    return outcomes
+
+
+def refits(model: LifeModel, data: LifeData, seed: int, numbers: range) -> list[Outcome]:
+    """Each resample has its own stream, so any chunk of them can be done anywhere."""
+    shares = data.counts / data.units
+    draws = [np.random.default_rng([seed, k]).multinomial(int(data.units), shares) for k in numbers]
+    samples = [replace(data, count=draw.astype(float)).take(draw > 0) for draw in draws]
+    found = iter(maximise_all([likelihood(model, sample) for sample in samples if sample.failures]))
+    return [next(found) if sample.failures else Undefined("fit.no_failures") for sample in samples]

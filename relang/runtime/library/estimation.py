@@ -1,0 +1,136 @@
+"""Fits to life data, and replications."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from relang.compiler.estimation.candidates import Values
+from relang.compiler.estimation.covariates import Covariates
+from relang.compiler.estimation.failures import is_mishap, successes
+from relang.compiler.estimation.fits import Fit
+from relang.compiler.estimation.observations import Observations, observations_of
+from relang.compiler.estimation.rivals import CompetingModes, Outcome, Ranking
+from relang.compiler.estimation.subjects import Subject
+from relang.compiler.scope import errors_at
+from relang.errors import RelangError, Undefined
+from relang.runtime.deferred import Expression, Known
+from relang.runtime.replication import gathered, replications
+from relang.values.measured import record
+from relang.values.objects import Deferred, Record, Value
+from relang.work import check_items
+
+
+def fit(
+    family: Deferred,
+    data: Value,
+    *,
+    time: Deferred | None = None,
+    failed: Deferred | None = None,
+    count: Deferred | None = None,
+    removed: Deferred | None = None,
+    lower: Deferred | None = None,
+    upper: Deferred | None = None,
+    entry: Deferred | None = None,
+    cutoff: Deferred | None = None,
+    mode: Deferred | None = None,
+    fixed: Deferred | None = None,
+    start: Record | None = None,
+) -> Value:
+    """Fits a law to a table or a list of times, by maximum likelihood.
+
+    `family` is a family such as `weibull`, a list of families to rank, or a function of the
+    unknowns that gives a law and may read the table's columns. A life ended at `time` if it
+    `failed`, or else in (`lower`, `upper`]. A row stands for `count` units, and `removed` more
+    left the test then. Lives before `entry` or after `cutoff` could not have been recorded.
+    Each of these is read from the column of its name, unless it is given. `mode` fits each
+    failure mode apart. `fixed = {shape = 2}` holds parameters, and `start` starts the search.
+    """
+    assert isinstance(family, Expression)
+    roles = {"time": time, "failed": failed, "count": count, "removed": removed, "mode": mode}
+    roles |= {"lower": lower, "upper": upper, "entry": entry, "cutoff": cutoff}
+    observations = observations_of(data, roles)
+    fitted = partial(_fitted, fixed.value if fixed else None, start.fields if start else {})
+    rivals = _rivals(family, observations)
+    if rivals is None and observations.modes is None:
+        return fitted(family, observations)
+    if observations.modes is None:
+        return Ranking(
+            [(_title(r), _outcome(partial(fitted, r, observations))) for r in rivals or ()]
+        )
+    if rivals is not None:
+        raise RelangError("fit.modes_and_rivals", family.span)
+    modes = sorted(
+        set(observations.modes[observations.lives.exact].tolist()),
+        key=lambda m: (len(m) if m.isdigit() else 0, m),
+    )
+    if not modes:
+        raise Undefined("fit.no_failures")
+    return CompetingModes(
+        {m: _outcome(partial(fitted, family, observations.of_mode(m))) for m in modes}
+    )
+
+
+def _rivals(family: Expression, observations: Observations) -> list[Expression] | None:
+    """The items, if the argument is a list."""
+    if family.node.kind == "list" and family.node.children:
+        return [Expression(item, family.scope) for item in family.node.children]
+    value = _function(family, Covariates(observations.table))
+    return (
+        [Known(family.node, family.scope, item) for item in value]
+        if isinstance(value, tuple)
+        else None
+    )
+
+
+def _title(rival: Expression) -> str:
+    return getattr(rival.value(), "name", "") if isinstance(rival, Known) else rival.node.written
+
+
+def _function(family: Expression, columns: Values) -> Value:
+    return family.function() if family.node.kind == "name" else family.value(columns)
+
+
+def _fitted(
+    fixed: Callable[[Values], Value] | None,
+    start: Values,
+    family: Expression,
+    observations: Observations,
+) -> Fit:
+    columns = Covariates(observations.table)
+    with errors_at(family.node):
+        candidate = Subject(partial(_function, family), fixed).candidate(
+            columns, observations.unit, start
+        )
+    if columns.read:
+        covariates = {name: column[observations.rows] for name, column in columns.read.items()}
+        observations = replace(
+            observations, lives=replace(observations.lives, covariates=covariates)
+        )
+    return Fit(candidate.starting_at(start) if start else candidate, observations)
+
+
+def _outcome(fitting: Callable[[], Fit]) -> Outcome:
+    try:
+        return fitting()
+    except RelangError as error:
+        if is_mishap(error) or error.code == "fit.outside_support":
+            return error
+        raise
+
+
+def replicate(
+    count: int, expression: Expression, *, seed: int = 1, drop_failed: bool = False
+) -> Value:
+    """The expression `count` times, each with its own random numbers for every `sample` in it.
+
+    Gives a list, or a table if the expression is a record. If a replication has no result, such
+    as a fit with no maximum, there is no answer, unless `drop_failed` leaves those out.
+    """
+    if count < 1 or seed < 0:
+        raise RelangError("fit.replications")
+    check_items(count, "this study")
+    outcomes = replications(expression, seed, count)
+    record({f"{count:,} random replications": 0.0})
+    return gathered(successes(outcomes, "replications", drop_failed=drop_failed))
