@@ -22,6 +22,7 @@ class Limits:
     states: int = 5_000_000
     items: int = 50_000_000
     nodes: int = 20_000_000
+    events: int = 2_000_000_000
     recursion: int = 2_000
     steps: int = 1_000_000
     nesting: int = 200

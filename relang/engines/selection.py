@@ -19,6 +19,7 @@ ENGINES: dict[str, tuple[str, str]] = {
     "phases": ("relang.engines.clocks.phases", "PhaseSolver"),
     "truncation": ("relang.engines.unbounded.truncation", "TruncationSolver"),
     "time-varying": ("relang.engines.time_varying", "TimeVaryingSolver"),
+    "simulation": ("relang.engines.simulation.solver", "SimulationSolver"),
 }
 
 

@@ -73,7 +73,7 @@ class _Search:
         self.packing = Packing(process.variables)
         self.expander = Expander(process, stop)
         self.index = KeyIndex(self.packing.words)
-        self.initial = self.index.add(_initial_keys(process, self.packing))
+        self.initial = self.index.add(initial_keys(process, self.packing))
         self.transitions = 0
         self.arcs: dict[int, list[tuple[Array, Array]]] = defaultdict(list)
         self.dormant: dict[int, list[Array]] = defaultdict(list)
@@ -135,7 +135,7 @@ class _Search:
         return sources, targets, np.array(bounds)
 
 
-def _initial_keys(process: Process, packing: Packing) -> Array:
+def initial_keys(process: Process, packing: Packing) -> Array:
     states = [state for state, probability in process.initial if probability > 0]
     values = np.array(states, dtype=float).reshape(len(states), len(process.variables)).T
     for field, column in zip(packing.fields.values(), values, strict=True):

@@ -28,10 +28,14 @@ def explore(process: Process, stop: Term = FALSE) -> StateSpace:
     So `stop` serves both for first passage and for cutting an unbounded variable at a level. An
     event on a clock or a calendar is taken to be possible wherever its guard holds.
     """
+    refuse_reading_time(process)
+    return StateSpace(process, stop, *weighted_skeleton(process, stop))
+
+
+def refuse_reading_time(process: Process) -> None:
     for event in process.events:
         if _reads_time(event):
             raise NotApplicable("states.reads_time", event.span, event=event.name)
-    return StateSpace(process, stop, *weighted_skeleton(process, stop))
 
 
 def _reads_time(event: Event) -> bool:
