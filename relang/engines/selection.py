@@ -18,6 +18,8 @@ ENGINES: dict[str, tuple[str, str]] = {
     "matrix-geometric": ("relang.engines.unbounded.geometric", "GeometricSolver"),
     "phases": ("relang.engines.clocks.phases", "PhaseSolver"),
     "truncation": ("relang.engines.unbounded.truncation", "TruncationSolver"),
+    "regenerative": ("relang.engines.clocks.regenerative", "RegenerativeSolver"),
+    "overlapping": ("relang.engines.clocks.regenerative", "OverlapSolver"),
     "time-varying": ("relang.engines.time_varying", "TimeVaryingSolver"),
     "simulation": ("relang.engines.simulation.solver", "SimulationSolver"),
 }

@@ -55,6 +55,14 @@ def has_phases(clock: Clock) -> bool:
     return isinstance(clock.law, MarkovArrivals) or clock.law.phase_type() is not None
 
 
+def is_general(clock: Clock) -> bool:
+    """Whether the clock has a law, and one that is not exponential."""
+    if isinstance(clock.law, MarkovArrivals):
+        return False
+    phases = clock.law.phase_type()
+    return phases is None or len(phases.initial) > 1
+
+
 def expand_phases(process: Process, keep: Collection[str] = ()) -> Process:
     """The same process with no phase-type clock left, but for those named in `keep`.
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from relang.engines.clocks.expansion import expand_phases
 from relang.engines.process import Impulse, Process, Reward
-from relang.engines.selection import ENGINES, Analysis
+from relang.engines.selection import Analysis
 from relang.engines.solver import Answer, Solver, StateDistribution
 from relang.errors import NotApplicable
 from relang.laws.law import Law
@@ -74,14 +74,7 @@ class PhaseSolver(Solver):
 
     def _ask(self, question: Callable[[Solver], Result]) -> Result:
         # Phases only slow a simulation down, so that is left to the process as it was written.
-        refusals = []
-        for name in ENGINES:
-            if name not in (self.name, "simulation"):
-                try:
-                    return question(self._expanded.solver(name))
-                except NotApplicable as refusal:
-                    refusals.append(f"{name}: {refusal.message}")
-        raise NotApplicable("clocks.phases_do_not_help", refusals="; ".join(refusals))
+        return self._expanded.ask_exactly(question)
 
     def _labelled(self, result: Labelled) -> Labelled:
         if self._expanded.process.variables == self.process.variables:

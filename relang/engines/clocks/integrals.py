@@ -1,0 +1,198 @@
+"""A chain run for as long as a clock: exp(A x) integrated against the clock's law.
+
+Both methods keep the relative accuracy of every entry. Each returns two arrays: the state when
+the clock rings, and the time spent in each state until then.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from relang import work
+from relang.engines.clocks.panels import DEGREES, NEGLIGIBLE, POINTS, WEIGHTS, Panels, Rule
+from relang.values.operations import Array
+
+_NORMS = 2.0 * np.arange(DEGREES) + 1
+_LEGENDRE = legvander(POINTS, DEGREES - 1) * WEIGHTS[:, None] / 2
+_FACTORIALS = np.cumprod([1.0, *range(1, DEGREES)])
+_FROM_POWERS = np.triu(_LEGENDRE.T @ np.vander((1 + POINTS) / 2, DEGREES, True)) / _FACTORIALS
+_FROM_HALVES = [
+    np.tril(legvander((POINTS + side) / 2, DEGREES - 1).T @ _LEGENDRE) * _NORMS / 2
+    for side in (-1, 1)
+]
+
+
+def with_sink(rates: Array, leaks: Array) -> Array:
+    """Generators with one more state, which the `leaks` lead to. The diagonal is ignored."""
+    count = rates.shape[-1]
+    matrices = np.zeros((len(leaks), count + 1, count + 1), dtype=np.result_type(rates, leaks))
+    matrices[:, :count, :count], matrices[:, :count, count] = rates, leaks
+    diagonal = np.arange(count + 1)
+    matrices[:, diagonal, diagonal] = 0
+    matrices[:, diagonal, diagonal] = -matrices.sum(axis=2)
+    return matrices
+
+
+def _tidied(chances: Array) -> Array:
+    """Rows that sum to 1 again, since each squaring would double their rounding error."""
+    sizes = np.abs(chances)
+    chances[sizes < 1e-20 * NEGLIGIBLE] = 0  # products with subnormal numbers are slow
+    bounded = sizes.sum(axis=-1, keepdims=True) < 4
+    return chances / np.where(bounded, chances.sum(axis=-1, keepdims=True), 1)
+
+
+def _first_step(generators: Array, span: float) -> float:
+    """A step that a Taylor series can take, and so short that long paths take many of them."""
+    fastest = 2 * np.abs(generators).sum(axis=-1).max()
+    return 2.0 ** math.floor(math.log2(span / max(256, fastest * span)))
+
+
+def doublings(generators: Array, step: float) -> Iterator[tuple[Array, Array]]:
+    """For h = step, 2 step, 4 step…: exp(A h), and the means over (0, h) of exp(A x) times each
+    Legendre polynomial."""
+    powers = np.empty((DEGREES, *generators.shape), dtype=generators.dtype)
+    powers[0], short = np.eye(generators.shape[-1]), generators * step
+    for degree in range(1, DEGREES):
+        np.matmul(powers[degree - 1], short, out=powers[degree])
+    chances = _tidied(_combined(1 / _FACTORIALS, powers))
+    moments = _combined(_FROM_POWERS, powers)
+    while True:
+        work.checkpoint()
+        moments[:, np.abs(moments[0]) < 1e-20 * NEGLIGIBLE] = 0
+        yield chances, moments
+        first, second = (_combined(half, moments) for half in _FROM_HALVES)
+        moments = first + chances @ second
+        chances = _tidied(chances @ chances)
+
+
+def _combined(weights: Array, arrays: Array) -> Array:
+    """Real combinations of the arrays along the first axis."""
+    flat = np.ascontiguousarray(arrays).reshape(len(arrays), -1).view(float)
+    return (weights @ flat).view(arrays.dtype).reshape(*weights.shape[:-1], *arrays.shape[1:])
+
+
+class Plan:
+    """Doubling, for any generators, stiff or complex. The clock rings by `horizon`."""
+
+    def __init__(self, generators: Array, law: Panels, horizon: float) -> None:
+        self._step = step = _first_step(generators, min(law.typical, horizon))
+        self._cells = cells = _cells(law.edges, min(law.end, horizon), step)
+        ends = [(positions + 1) * step * 2.0**level for level, positions in enumerate(cells)]
+        self._weights = _weights(law.rule(horizon, np.concatenate(ends)), cells, step)
+
+    def until_ringing(self, generators: Array) -> tuple[Array, Array]:
+        """Each level adds its own cells to the sums from below, and joins neighbours in pairs."""
+        positions, totals = np.empty(0), np.empty((0, 2, *generators.shape), generators.dtype)
+        levels = zip(self._cells, self._weights, doublings(generators, self._step), strict=False)
+        for own, weights, (chances, moments) in levels:
+            if len(own):
+                positions = np.concatenate([positions, own])
+                totals = np.concatenate([totals, _combined(weights, moments)])
+            later = positions % 2 == 1
+            totals[later] = chances @ totals[later]
+            order = np.argsort(positions)
+            positions, firsts = np.unique(positions[order] // 2, return_index=True)
+            totals = np.add.reduceat(totals[order], firsts) if len(firsts) else totals
+        return totals[0, 0], totals[0, 1]
+
+
+def _cells(edges: Array, end: float, step: float) -> list[Array]:
+    """For each width step 2^k, the positions of the widest cells that hold no edge inside."""
+    edges = np.append(edges[edges < end], end)
+    top = max(math.ceil(math.log2(end / step)), 0)
+    levels, candidates = [], np.zeros(1)
+    for level in range(top, -1, -1):
+        scaled = edges / (step * 2.0**level)
+        candidates = candidates[candidates < scaled[-1]]
+        following = scaled[np.searchsorted(scaled, candidates, side="right")]
+        split = (following < candidates + 1) & (level > 0)
+        levels.append(candidates[~split])
+        candidates = (2 * candidates[split, None] + [0, 1]).ravel()
+    return levels[::-1]
+
+
+def _weights(rule: Rule, cells: list[Array], step: float) -> list[Array]:
+    """For each level, the Legendre coefficients of the two measures on each of its cells."""
+    counts = [len(level) for level in cells]
+    widths = np.repeat(step * 2.0 ** np.arange(len(cells)), counts)
+    starts = np.concatenate(cells) * widths
+    order = np.argsort(starts)
+    owner = order[np.maximum(np.searchsorted(starts[order], rule.ages) - 1, 0)]
+    inside = np.clip(2 * (rule.ages - starts[owner]) / widths[owner] - 1, -1, 1)
+    shapes = legvander(inside, DEGREES - 1) * _NORMS
+    slots = (owner[:, None] * DEGREES + np.arange(DEGREES)).ravel()
+    sums = [
+        np.bincount(slots, (shapes * measure[:, None]).ravel(), len(starts) * DEGREES)
+        for measure in (rule.ringing, rule.running)
+    ]
+    return np.split(np.stack([s.reshape(-1, DEGREES) for s in sums], 1), np.cumsum(counts)[:-1])
+
+
+def until_ringing_at_last(generator: Array, law: Panels) -> tuple[Array, Array]:
+    """With no horizon, for one real generator. Once the chain has settled, a long tail only adds
+    time in its limit."""
+    horizon = _first_step(generator, law.typical)
+    chances, _ = next(doublings(generator, horizon))
+    while horizon < law.end:
+        earlier, chances, horizon = chances, _tidied(chances @ chances), 2 * horizon
+        if (np.abs(chances - earlier) <= 1e-13 * chances).all():
+            break
+    ringing, running = Plan(generator, law, horizon).until_ringing(generator)
+    running[chances > 0] += law.time_beyond(horizon) * chances[chances > 0]
+    return ringing, running
+
+
+def _jump_rate(generator: Array, law: Panels) -> float:
+    return float(max(-generator.diagonal().min(), 1e-10 / law.typical))
+
+
+def jumps_needed(generator: Array, law: Panels, horizon: float) -> float:
+    """How many terms `uniformised` would take."""
+    mean = _jump_rate(generator, law) * min(law.end, horizon)
+    return float(mean + 22 * math.sqrt(mean) + 70)
+
+
+def uniformised(
+    generator: Array, law: Panels, horizon: float, discounts: Array
+) -> tuple[Array, Array]:
+    """By uniformisation, for one real generator under many discount rates at once."""
+    from scipy.sparse import csr_array
+
+    rate = _jump_rate(generator, law)
+    weights = _jump_weights(rate, law, horizon, discounts, jumps_needed(generator, law, horizon))
+    jump = csr_array(np.eye(len(generator)) + generator / rate)
+    power = np.eye(len(generator))
+    totals = np.zeros((weights.shape[1], power.size))
+    for block in np.split(weights, range(32, len(weights), 32)):
+        work.checkpoint()
+        powers = np.empty((len(block), *power.shape))
+        for row in powers:
+            row[:], power = power, jump @ power
+            power[power < 1e-20 * NEGLIGIBLE] = 0
+        totals += block.T @ powers.reshape(len(block), -1)
+    if np.iscomplexobj(discounts):
+        totals = totals[::2] + 1j * totals[1::2]
+    ringing, running = totals.reshape(2, len(discounts), *power.shape)
+    return ringing, running
+
+
+def _jump_weights(rate: float, law: Panels, horizon: float, discounts: Array, most: float) -> Array:
+    """A row for each number of jumps: its discounted chance at the ringing, and its time."""
+    end = min(law.end, horizon)
+    even_in_spread = np.arange(0, math.sqrt(rate * end), 2) ** 2 / rate
+    even_in_phase = np.linspace(0, end, int(np.abs(discounts).max() * end / 16) + 2)
+    rule = law.rule(horizon, np.concatenate([even_in_spread, even_in_phase]))
+    rule = replace(rule, ages=np.maximum(rule.ages, 1e-100 * law.typical))
+    jumps, means = np.arange(int(most)), rate * rule.ages
+    log_factorials = np.cumsum(np.log(np.maximum(jumps, 1)))
+    chances = np.exp(np.outer(jumps, np.log(means)) - means - log_factorials[:, None])
+    chances[chances < 1e-20 * NEGLIGIBLE] = 0
+    chances = chances[: np.flatnonzero(chances @ rule.ringing > NEGLIGIBLE)[-1] + 1]
+    factors = np.exp(-np.outer(rule.ages, discounts))
+    measures = np.hstack([factors * rule.ringing[:, None], factors * rule.running[:, None]])
+    return chances @ measures.view(float)

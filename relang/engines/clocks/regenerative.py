@@ -1,0 +1,109 @@
+"""The engines for general clocks that regenerate."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+from relang.engines.clocks.cycles import Cycles
+from relang.engines.clocks.expansion import expand_phases, is_general
+from relang.engines.clocks.moves import Moves
+from relang.engines.clocks.one_clock import OneClockCycles
+from relang.engines.clocks.overlap import OverlapCycles
+from relang.engines.clocks.passage import RenewalPassage
+from relang.engines.clocks.phases import marginal
+from relang.engines.clocks.renewal import Renewal
+from relang.engines.process import Impulse, Process, Reward
+from relang.engines.solver import Answer, Solver, StateDistribution
+from relang.errors import NotApplicable, Undefined
+from relang.laws.law import Law
+from relang.values.operations import Array
+from relang.values.terms import FALSE, Term
+
+
+class RegenerativeSolver(Solver):
+    """One general clock runs at a time. A law with several phases counts as general here, which
+    makes this an independent check on the expansion into phases."""
+
+    name = "regenerative"
+    method: ClassVar[str] = "Markov renewal"
+    cycles: ClassVar[Callable[[Moves], Cycles]] = OneClockCycles
+
+    def __init__(self, process: Process) -> None:
+        super().__init__(process)
+        general = [clock.name for clock in process.clocks if is_general(clock)]
+        if not general:
+            raise NotApplicable("clocks.no_general")
+        self._expanded = expand_phases(process, keep=general)
+        self._renewals: dict[Term, Renewal] = {}
+
+    def long_run(self, reward: Reward) -> Answer:
+        renewal = self._renewal(FALSE)
+        return Answer(*renewal.gathered(renewal.long_run, renewal.moves.gains(reward)), self.method)
+
+    def at_times(self, reward: Reward, times: Array) -> Answer:
+        renewal = self._renewal(FALSE)
+        return Answer(*renewal.rate_at(renewal.moves.gains(reward), times), self._in_time)
+
+    def accumulated(self, reward: Reward, times: Array) -> Answer:
+        renewal = self._renewal(FALSE)
+        return Answer(*renewal.total_to(renewal.moves.gains(reward), times), self._in_time)
+
+    def accumulated_until(self, reward: Reward, target: Term) -> Answer:
+        renewal = self._renewal(target)
+        try:
+            value, error = renewal.total(renewal.moves.gains(reward))
+        except Undefined as endless:
+            if not (reward.rate.is_constant and float(reward.rate) > 0 and not reward.impulses):
+                raise
+            return Answer(math.inf, 0.0, self.method, endless.message)
+        note = f"with probability {renewal.chances[1]:.6g} the condition never holds"
+        return Answer(value, error, self.method, note if math.isinf(value) else "")
+
+    def reached(self, target: Term, times: Array) -> tuple[Answer, Answer]:
+        stopped, going, errors = self._renewal(target).reached(times)
+        return Answer(stopped, errors, self._in_time), Answer(going, errors, self._in_time)
+
+    def passage_law(self, target: Term) -> Law:
+        return RenewalPassage(self._renewal(target), self._in_time)
+
+    def distribution(self, time: float | None = None) -> StateDistribution:
+        renewal = self._renewal(FALSE)
+        columns = dict(renewal.space.columns)
+        if time is None or time == math.inf:
+            found = StateDistribution(columns, renewal.long_run[0], self.method, renewal.error)
+            return marginal(found, self.process)
+        states, times = np.arange(renewal.space.size), np.array([time])
+        each = [renewal.rate_at(renewal.time_in(states == state), times) for state in states]
+        chances, errors = np.array(each)[..., 0].T
+        error = float((errors / np.maximum(chances, 1e-9)).max())
+        return marginal(StateDistribution(columns, chances, self._in_time, error), self.process)
+
+    def seen_by(self, impulses: tuple[Impulse, ...]) -> StateDistribution:
+        renewal = self._renewal(FALSE)
+        occupancy = zip(renewal.moves.events, renewal.long_run, strict=True)
+        rows, flows = renewal.space.seen_by(impulses, occupancy)
+        if not flows.any():
+            raise Undefined("markov.never_seen")
+        found = StateDistribution(dict(rows), flows / flows.sum(), self.method, renewal.error)
+        return marginal(found, self.process)
+
+    @property
+    def _in_time(self) -> str:
+        return f"{self.method}, by transform inversion"
+
+    def _renewal(self, stop: Term) -> Renewal:
+        if stop not in self._renewals:
+            self._renewals[stop] = Renewal(type(self).cycles(Moves(self._expanded, stop)))
+        return self._renewals[stop]
+
+
+class OverlapSolver(RegenerativeSolver):
+    """General clocks run together, if they start together."""
+
+    name = "overlapping"
+    method = "Markov renewal over the clocks' ages"
+    cycles = OverlapCycles

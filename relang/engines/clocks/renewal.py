@@ -1,0 +1,180 @@
+"""Cycles put end to end: the long run, totals until a stop, and values at a time."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from relang.engines.clocks.cycles import Cycles, through
+from relang.engines.clocks.inversion import Inversion, Roughness
+from relang.engines.clocks.panels import NEGLIGIBLE
+from relang.engines.markov.long_run import Fate, fate_of, long_run_law
+from relang.errors import NotApplicable, RelangError
+from relang.values.operations import Array
+
+_MOST_CAUSES_IN_TIME = 1500
+
+
+class Renewal:
+    """Amounts and gains are tables in the shape of `Moves.gains`."""
+
+    def __init__(self, cycles: Cycles) -> None:
+        self.cycles, self.moves, self.space = cycles, cycles.moves, cycles.moves.space
+        self.stopped_at_once = float(self.space.initial[self.space.stopped].sum())
+        self._ripples: dict[float, float] = {}
+
+    @property
+    def error(self) -> float:
+        """The relative error of any amount."""
+        return 10 * self.cycles.error
+
+    @cached_property
+    def long_run(self) -> Array:
+        """The amounts in a unit of time. What has stopped adds nothing."""
+        shares = long_run_law(*self._chain).values[:-1]
+        return self.cycles.per_place(shares / self._lengths @ self._usage)
+
+    @cached_property
+    def chances(self) -> tuple[float, float]:
+        """Of ever stopping, and of never doing so."""
+        never = float(self._fate.arrivals[:-1].sum())
+        return float(self._fate.arrivals[-1]) if never else 1.0, never
+
+    @cached_property
+    def before_the_long_run(self) -> Array:
+        """The amounts of all the cycles that do not recur for ever."""
+        return self.cycles.per_place(self._fate.times.values[:-1] / self._lengths @ self._usage)
+
+    def rate_at(self, gains: Array, times: Array) -> tuple[Array, Array]:
+        values, errors = self._inverted(gains, 0, times)
+        if (times == 0).any():
+            values[times == 0] = self._first_rate(gains)
+        if np.isinf(times).any():
+            values[np.isinf(times)] = (self.long_run * gains).sum()
+        return values, errors + self.error * np.abs(np.nan_to_num(values, posinf=0, neginf=0))
+
+    def total_to(self, gains: Array, times: Array) -> tuple[Array, Array]:
+        values, errors = self._inverted(gains, 1, times)
+        if np.isinf(times).any():
+            values[np.isinf(times)], errors[np.isinf(times)] = self.total(gains)
+        return values, errors + self.error * np.abs(np.nan_to_num(values, posinf=0, neginf=0))
+
+    def total(self, gains: Array) -> tuple[float, float]:
+        """Over all time, with its error."""
+        if self.chances[1] and (drift := (self.long_run * gains).sum()):
+            return math.copysign(math.inf, drift), 0.0
+        return self.gathered(self.before_the_long_run, gains)
+
+    def gathered(self, amounts: Array, gains: Array) -> tuple[float, float]:
+        parts = amounts * gains
+        dropped = 1e5 * NEGLIGIBLE * amounts.sum(axis=1) @ np.abs(gains).max(axis=1)
+        return float(parts.sum()), float(self.error * np.abs(parts).sum() + dropped)
+
+    def reached(self, times: Array) -> tuple[Array, Array, Array]:
+        """The chances of having stopped and of not, with the error of both. The smaller is found
+        directly."""
+        finite = times != math.inf
+        stopped, errors = self.total_to(self.moves.stopping(), np.where(finite, times, 0))
+        stopped += self.stopped_at_once
+        going = 1 - stopped
+        late = finite & (stopped > 0.5)
+        going[late], errors[late] = self.rate_at(self.time_in(~self.space.stopped), times[late])
+        stopped[late] = 1 - going[late]
+        if not finite.all():
+            stopped[~finite], going[~finite] = self.chances
+            errors[~finite] = self.error * min(self.chances)
+        return stopped, going, errors
+
+    def time_in(self, states: Array) -> Array:
+        """The gains that count the time in these states."""
+        gains = np.zeros((len(self.moves.events), self.space.size))
+        gains[0] = states
+        return gains
+
+    @cached_property
+    def roughness(self) -> Roughness:
+        moves, starting = self.moves, self.space.initial > 0
+        delays = [law.kinks[:, None] / self._speeds(k) for k, law in moves.laws.items()]
+        can_jump = any(
+            len(p.atoms) and moves.speeds[k, starting].any() for k, p in moves.laws.items()
+        )
+        return Roughness(np.unique([x for d in delays for x in d.flat]), can_jump, self._ripple)
+
+    @cached_property
+    def _usage(self) -> Array:
+        return self.cycles.whole_usage()
+
+    @cached_property
+    def _lengths(self) -> Array:
+        """The mean length of each cycle. One that takes no time is merely very short."""
+        lengths = self._usage[:, self.cycles.is_time].sum(axis=1)
+        return np.where(lengths > 0, lengths, 1e-30 * lengths.max(initial=0) or 1)
+
+    @cached_property
+    def _chain(self) -> tuple[Array, Array]:
+        """The rates and start of a Markov chain on the entries and the stop. It has the same mean
+        times and successors as the cycles, and so the same means."""
+        rates = through(self._usage, self.cycles.renewals) / self._lengths[:, None]
+        return np.pad(rates, ((0, 1), (0, 0))), np.append(self.cycles.start, self.stopped_at_once)
+
+    @cached_property
+    def _fate(self) -> Fate:
+        return fate_of(*self._chain)
+
+    @cached_property
+    def _inversion(self) -> Inversion:
+        causes = len(self.cycles.places)
+        if causes > _MOST_CAUSES_IN_TIME:
+            raise NotApplicable("clocks.too_many_states", most=_MOST_CAUSES_IN_TIME // 2)
+        most_terms = min(max(3e10 / (causes + 10) ** 3, 400), 50_000)
+        return Inversion(self.cycles.transform, self.roughness, int(most_terms))
+
+    def _inverted(self, gains: Array, integrals: int, times: Array) -> tuple[Array, Array]:
+        """Zero but at positive, finite times. Gains and losses each keep their own digits."""
+        if not (times >= 0).all():
+            raise RelangError("markov.negative_time")
+        values, errors = np.zeros(len(times)), np.zeros(len(times))
+        inner, weights = (times > 0) & np.isfinite(times), self.cycles.per_cause(gains)
+        for sign in (1, -1) if inner.any() else ():
+            part = self._inversion.values(np.maximum(sign * weights, 0), integrals, times[inner])
+            values[inner] += sign * part[0]
+            errors[inner] += part[1]
+        return values, errors
+
+    def _first_rate(self, gains: Array) -> float:
+        initial = self.space.initial
+        rate = initial @ gains[0]
+        for number, panels in self.moves.laws.items():
+            starting = initial * self.moves.speeds[number]
+            if starting.any() and (panels.atoms[:, 0] == 0).any():
+                raise NotApplicable("clocks.unsettled", time=0)
+            if ringing := starting @ gains[number + 1]:
+                rate += ringing * panels.law.pdf(np.zeros(1))[0]
+        return float(rate)
+
+    def _speeds(self, clock: int) -> Array:
+        speeds = self.moves.speeds[clock]
+        return np.unique(speeds[speeds > 0])
+
+    def _ripple(self, span: float) -> float:
+        """Nearly fixed delays keep a rhythm for long, if little that is random lies between them.
+
+        It has died out if every chain of cycles damps that frequency by exp(-50) in a span.
+        """
+        if span not in self._ripples:
+            laws = self.moves.laws.items()
+            means = [(p.regular_mean / self._speeds(k)) for k, p in laws if p.regular_mean]
+            shortest = min((mean.min() for mean in means), default=math.inf)
+            longest = 2 * sum(mean.max() for mean in means)
+            lasts = 8 * shortest < span and self._keeps_rhythm(longest, span)
+            self._ripples[span] = shortest if lasts else math.inf
+        return self._ripples[span]
+
+    def _keeps_rhythm(self, period: float, span: float) -> bool:
+        usage = self.cycles.usage(np.array([8 / span, 8 / span + 2j * np.pi / period]), 2 * span)
+        lengths = usage[0][:, self.cycles.is_time].real.sum(axis=1)
+        damping = np.abs(through(usage[1], self.cycles.renewals)[:, :-1])
+        growth = damping * np.exp(58 * lengths / span)[:, None]
+        return bool(np.abs(np.linalg.eigvals(growth)).max() >= 1)
