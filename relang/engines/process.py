@@ -38,12 +38,14 @@ class Clock:
     When none is, it is dropped, or frozen if it `resumes`. Only the states in which time passes
     count: a clock runs on through a burst of immediate events. When it rings, one of its events
     must be enabled, and two are an error. After ringing it starts afresh; a `MarkovArrivals`
-    keeps its phase.
+    keeps its phase. One that `keeps_age` goes on from its age instead, as after a minimal repair,
+    until it is restarted.
     """
 
     name: str
     law: Law | MarkovArrivals
     resumes: bool = False
+    keeps_age: bool = False
 
 
 @dataclass(frozen=True)

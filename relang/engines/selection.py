@@ -38,6 +38,9 @@ class Analysis:
             raise RelangError(
                 "methods.unknown", method=method, known=known, near=nearest(method, ENGINES)
             )
+        if method != "simulation":
+            for clock in (clock for clock in self.process.clocks if clock.keeps_age):
+                raise NotApplicable("methods.keeps_age", clock=clock.name)
         if method not in self._solvers:
             module, name = ENGINES[method]
             self._solvers[method] = getattr(import_module(module), name)(self.process)

@@ -28,6 +28,10 @@ def built(
 ) -> SystemBuilder:
     """Lower the clauses of a system, and the `more` families that its kind of block has."""
     builder = SystemBuilder(block, scope, is_discrete=block.kind == "discrete_system")
+    if block.first("unit", "crew"):
+        from relang.compiler.units.fleet import Fleet
+
+        more = [Fleet, *more]
     families = [family(builder) for family in (Diagram, *more)]
     kernel = Kernel(builder)
     for clauses in (kernel, *families):

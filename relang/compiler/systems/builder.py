@@ -76,6 +76,7 @@ class SystemBuilder:
     reactions: list[Reaction] = field(default_factory=list)
     most_times: dict[str, int] = field(default_factory=dict)
     payments: list[Payment] = field(default_factory=list)
+    losses: list[Term] = field(default_factory=list)
     default_up: Callable[[], Term] | None = None
     actions: dict[str, Callable[[Node], Effect]] = field(default_factory=dict)
 
@@ -192,11 +193,13 @@ class SystemBuilder:
                 timing = Delay(each.name, ONE * speed)
                 self.drafts.append(Draft(name, timing, effect, guard, priority, span, case))
 
-    def add_clock(self, name: str, duration: Duration, resumes: bool) -> list[Clock]:
+    def add_clock(
+        self, name: str, duration: Duration, resumes: bool, keeps_age: bool = False
+    ) -> list[Clock]:
         """One clock for each case of the law, and none for a rate. `restart(name)` resets all."""
         is_single = len(duration.cases) == 1
         clocks = [
-            Clock(name if is_single else f"{name} (case {number})", law, resumes)
+            Clock(name if is_single else f"{name} (case {number})", law, resumes, keeps_age)
             for number, (_, law) in enumerate(duration.cases, 1)
         ]
         return self.clocks.setdefault(name, clocks)

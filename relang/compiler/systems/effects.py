@@ -64,9 +64,17 @@ def assign(variable: str, value: Operand) -> Effect:
 
 
 def increase(variable: str, amount: Operand) -> Effect:
-    return lambda path: [
-        replace(path, state={**path.state, variable: path.now(_moved(variable, amount))})
-    ]
+    return together({variable: amount})
+
+
+def together(increases: Mapping[str, Operand]) -> Effect:
+    """Several increases at once, whose amounts all read the state before any of them."""
+
+    def run(path: Path) -> list[Path]:
+        moved = {name: path.now(_moved(name, amount)) for name, amount in increases.items()}
+        return [replace(path, state={**path.state, **moved})]
+
+    return run
 
 
 def _moved(variable: str, amount: Operand) -> Term:

@@ -144,7 +144,8 @@ class Kernel:
 
 def lost_condition(builder: SystemBuilder) -> Term:
     clauses = [node for node in builder.block.walk() if node.kind == "lost_when"]
-    return any_of(builder.condition(clause.children[0], "`lost when`") for clause in clauses)
+    written = [builder.condition(clause.children[0], "`lost when`") for clause in clauses]
+    return any_of(written + builder.losses)
 
 
 def up_condition(builder: SystemBuilder) -> Term:

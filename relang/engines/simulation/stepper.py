@@ -14,6 +14,7 @@ from relang.engines.simulation.runs import NOTHING, Fired, Race, Runs, Step, pic
 from relang.engines.state_space.exploration import initial_keys
 from relang.engines.state_space.keys import Rows
 from relang.errors import RelangError
+from relang.laws.inversion import invert
 from relang.values.operations import Array
 from relang.values.terms import FALSE, ONE, Term
 
@@ -164,12 +165,21 @@ class Stepper:
             left = runs.left[number]
             left[left <= self.dynamics.slack[number]] = 0.0
             afresh = step.source == len(self.dynamics.spontaneous) + number
+            if clock.keeps_age:
+                self._go_on_from_age(runs, number, np.flatnonzero(afresh))
+                afresh = np.zeros_like(afresh)
             if not clock.resumes:
                 afresh |= passes & ~race.running[number] & (runs.age[number] > 0)
             self._restart(runs, number, np.flatnonzero(afresh))
         for number, outcome, rows in step.fired:
             for name in self.process.events[number].outcomes[outcome].restarts:
                 self._restart(runs, self._clock_numbers[name], rows)
+
+    def _go_on_from_age(self, runs: Runs, clock: int, rows: Array) -> None:
+        law, age = self.dynamics.laws[clock], runs.age[clock, rows]
+        log_survival = law.log_survival(age) - self.random.standard_exponential(len(rows))
+        next_age = invert(law, np.log(-np.expm1(log_survival)) - log_survival)
+        runs.left[clock, rows] = np.maximum(next_age - age, 0.0)
 
     def _restart(self, runs: Runs, clock: int, rows: Array) -> None:
         runs.left[clock, rows] = self._delays(clock, len(rows))

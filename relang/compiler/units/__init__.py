@@ -1,0 +1,1 @@
+"""`unit` and `crew` clauses, lowered to variables and events."""
