@@ -12,6 +12,7 @@ from relang.values.objects import Value
 
 # For each kind of block, the module and function that turn its node and scope into a value.
 COMPILERS = {
+    "structure": ("relang.compiler.structures.block", "compile_structure"),
     "system": ("relang.compiler.systems.block", "compile_system"),
     "discrete_system": ("relang.compiler.systems.block", "compile_system"),
 }

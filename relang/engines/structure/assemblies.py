@@ -16,7 +16,7 @@ from relang.engines.structure.logic import Logic, logic_of
 from relang.engines.structure.modules import series_branches
 from relang.engines.structure.parts import Dynamics, Pair, Part, When
 from relang.engines.structure.solved_parts import FirstPassage, Repairable, Restored
-from relang.engines.structure.trees import FaultTree, Gate
+from relang.engines.structure.trees import FaultTree, Gate, TreeBuilder
 from relang.laws.law import Law
 from relang.values.operations import Array
 from relang.values.terms import ONE, ZERO, Term
@@ -28,6 +28,7 @@ class Assembly(Part):
     def __init__(self, logic: Logic, parts: Sequence[Part], names: Sequence[str]) -> None:
         self.logic, self.parts, self.names = logic, tuple(parts), tuple(names)
         self.is_timed = any(part.is_timed for part in parts)
+        self.is_quantified = all(part.is_quantified for part in parts)
         self.is_restored = any(part.is_restored for part in parts)
 
     @classmethod
@@ -52,6 +53,23 @@ class Assembly(Part):
     def recurring_parts(self) -> list[Part]:
         """Two of these are dependent in the long run, since both follow the time."""
         return [part for part in self.parts if part.calendars or part.may_keep_time]
+
+    def flattened(self) -> Assembly:
+        """With the gates and parts of each inner assembly in its place."""
+        inner = [part.flattened() if isinstance(part, Assembly) else None for part in self.parts]
+        if not any(inner):
+            return self
+        builder = TreeBuilder(sum(len(each.parts) if each else 1 for each in inner))
+        parts: list[Part] = []
+        names, leaves = [], []
+        for part, name, each in zip(self.parts, self.names, inner, strict=True):
+            own = range(len(parts), len(parts) + (len(each.parts) if each else 1))
+            leaves.append(
+                builder.named(builder.copy(each.logic.tree, own), name) if each else own[0]
+            )
+            parts += each.parts if each else [part]
+            names += [f"{name}.{inside}" for inside in each.names] if each else [name]
+        return Assembly.of_tree(builder.tree(builder.copy(self.logic.tree, leaves)), parts, names)
 
     def part_chances(self, when: When) -> Pair:
         """The probabilities of being failed and of working, with a row for each part."""
@@ -88,7 +106,7 @@ class Assembly(Part):
             return self.parts[tree.top].until_failure()
         branches = series_branches(self.logic.tree)
         if len(branches) == 1:
-            return FirstPassage(self.dynamics(), self._joint.analysis)
+            return FirstPassage(self.dynamics(), self._joint.ask)
         # A series fails with the first of its branches, so each is solved alone.
         parts = [Assembly.of_tree(b, self.parts, self.names).until_failure() for b in branches]
         series = FaultTree(len(parts), (Gate("or", tuple(range(len(parts)))),), len(parts))

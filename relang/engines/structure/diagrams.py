@@ -8,9 +8,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from relang.values.measured import record
 from relang.values.operations import Array
 from relang.work import checkpoint
 
+METHOD = "decision diagram"
 FIRST_PART = 2
 _CELLS = 8_000_000  # the most values held at once
 Item = TypeVar("Item")
@@ -47,11 +49,6 @@ class Diagram:
     def part_rows(self) -> slice:
         return slice(FIRST_PART, FIRST_PART + self.parts)
 
-    @property
-    def relative_error(self) -> float:
-        """Evaluation only adds and multiplies, so each level costs a few roundings."""
-        return (len(self.levels) + 1) * 2.0**-52
-
     def chances(self, failed: Array, working: Array) -> tuple[Array, Array]:
         """The probabilities of true and of false, given a row of each for every part."""
         true, false = np.empty((2, failed.shape[1]))
@@ -63,6 +60,8 @@ class Diagram:
     def row_chances(self, failed: Array, working: Array) -> Array:
         """For each row, the probabilities of true and of false in each column."""
         checkpoint()
+        # Nothing is subtracted, so each level costs only a few roundings.
+        record({METHOD: (len(self.levels) + 1) * 2.0**-52})
         values = np.empty((self.size, 2, failed.shape[1]))
         values[:FIRST_PART] = [[[0.0], [1.0]], [[1.0], [0.0]]]
         values[self.part_rows, 0], values[self.part_rows, 1] = failed, working

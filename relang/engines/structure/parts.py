@@ -57,6 +57,7 @@ class Part(ABC):
 
     is_timed = True
     is_restored = False
+    is_quantified = True
 
     @property
     def solved_parts(self) -> int:
@@ -79,6 +80,12 @@ class Part(ABC):
 
     def chances_at(self, when: When) -> Pair:
         return self.chances(None if when.is_late and not self.calendars else when.times)
+
+    def average(self, start: float, end: float) -> Pair:
+        """The means of `chances` between two times."""
+        from relang.engines.structure.averages import time_average
+
+        return time_average(self, start, end, When())
 
     def flows(self, times: Array | None) -> Pair:
         """How often it fails, and how often it is restored."""
@@ -150,7 +157,7 @@ class Fixed(Part):
         return as_term(self.failed), as_term(self.working)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Unrepaired(Part):
     life: Law
 
@@ -204,3 +211,25 @@ class Curve(Part):
     @property
     def _refusal(self) -> RelangError:
         return RelangError("structures.only_a_curve", part=self.name)
+
+
+@dataclass(frozen=True)
+class Unquantified(Part):
+    """A part with no probability, which is enough for cut sets."""
+
+    name: str
+    is_timed = is_quantified = False
+
+    def chances(self, times: Array | None) -> Pair:
+        raise self._refusal
+
+    @property
+    def law(self) -> Law:
+        raise self._refusal
+
+    def dynamics(self) -> Dynamics:
+        raise self._refusal
+
+    @property
+    def _refusal(self) -> RelangError:
+        return RelangError("structures.no_probability", part=self.name)

@@ -3,13 +3,26 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from relang.engines.process import TIME, Calendar, Delay, Reward
+from relang.engines.process import (
+    TIME,
+    Calendar,
+    Delay,
+    Event,
+    Outcome,
+    Process,
+    Rate,
+    Reward,
+    Timing,
+    Variable,
+)
 from relang.engines.selection import Analysis
-from relang.engines.solver import Answer
+from relang.engines.solver import Answer, Solver
 from relang.engines.structure.joint import stopped
 from relang.engines.structure.parts import Dynamics, Pair, Part, Unrepaired, two_state_dynamics
 from relang.errors import RelangError
@@ -21,6 +34,9 @@ from relang.values.programs import evaluate
 from relang.values.terms import ONE, NeedsValue, Term, apply, as_number, as_term, input_term
 from relang.work import warn
 
+Asker = Callable[[Callable[[Solver], Any]], Any]
+"""Puts a question to the engines of one process."""
+
 
 def reported(answer: Answer) -> Array:
     if answer.note and answer.method.startswith("simulation"):
@@ -29,9 +45,9 @@ def reported(answer: Answer) -> Array:
 
 
 class _Solved(Part):
-    def __init__(self, dynamics: Dynamics, analysis: Analysis | None = None) -> None:
+    def __init__(self, dynamics: Dynamics, ask: Asker | None = None) -> None:
         self.process, self.down = dynamics
-        self.analysis = analysis or Analysis(self.process)
+        self.ask: Asker = ask or Analysis(self.process).ask
 
     @property
     def solved_parts(self) -> int:
@@ -42,10 +58,10 @@ class _Solved(Part):
 
     @cached_property
     def law(self) -> Law:
-        return self.analysis.ask(lambda solver: solver.passage_law(self.down))
+        return self.ask(lambda solver: solver.passage_law(self.down))
 
     def mean_life(self) -> float:
-        answer = self.analysis.ask(lambda solver: solver.accumulated_until(Reward(ONE), self.down))
+        answer = self.ask(lambda solver: solver.accumulated_until(Reward(ONE), self.down))
         return measured(answer.value, answer.error, answer.method, note=answer.note)
 
 
@@ -55,7 +71,7 @@ class FirstPassage(_Solved):
     def chances(self, times: Array | None) -> Pair:
         if times is None:
             return Unrepaired(self.law).chances(None)
-        failed, working = self.analysis.ask(lambda solver: solver.reached(self.down, times))
+        failed, working = self.ask(lambda solver: solver.reached(self.down, times))
         return reported(failed), reported(working)
 
     def dynamics(self) -> Dynamics:
@@ -89,6 +105,14 @@ class Restored(_Solved):
         down, up = Reward(as_number(self.down)), Reward(as_number(~self.down))
         return self._rate(down, times), self._rate(up, times)
 
+    def average(self, start: float, end: float) -> Pair:
+        def mean(condition: Term) -> Array:
+            reward, ends = Reward(as_number(condition)), np.array([start, end])
+            totals = reported(self.ask(lambda solver: solver.accumulated(reward, ends)))
+            return np.diff(totals) / (end - start)
+
+        return mean(self.down), mean(~self.down)
+
     def flows(self, times: Array | None) -> Pair:
         failing = self._rate(Reward(entering=self.down), times)
         return failing, failing if times is None else self._rate(Reward(entering=~self.down), times)
@@ -98,12 +122,12 @@ class Restored(_Solved):
 
     @cached_property
     def _first_passage(self) -> Part:
-        return FirstPassage(self.dynamics(), self.analysis)
+        return FirstPassage(self.dynamics(), self.ask)
 
     def _rate(self, reward: Reward, times: Array | None) -> Array:
         if times is None:
-            return reported(self.analysis.ask(lambda solver: solver.long_run(reward)))
-        return reported(self.analysis.ask(lambda solver: solver.at_times(reward, times)))
+            return reported(self.ask(lambda solver: solver.long_run(reward)))
+        return reported(self.ask(lambda solver: solver.at_times(reward, times)))
 
 
 class Repairable(Restored):
@@ -171,3 +195,26 @@ class Repairable(Restored):
         if not (up > 0 and down > 0) or (math.isinf(up) and math.isinf(down)):
             raise RelangError("structures.no_cycle", up=up, down=down)
         return up, down
+
+
+class ProofTested(Restored):
+    """A unit whose failures stay hidden until a test. With no `repair` rate, that is instant."""
+
+    def __init__(self, failure: float, tests: Calendar, repair: float | None = None) -> None:
+        self.failure, self.tests, self.repair = failure, tests, repair
+        state = Variable("state", 0, 2, ("working", "failed", "in_repair"))
+        now = input_term(state.name)
+
+        def step(name: str, timing: Timing, source: int, target: int) -> Event:
+            outcome = Outcome(((state.name, as_term(target)),))
+            return Event(name, timing, (outcome,), now.equals(source))
+
+        events = [step("fails", Rate(as_term(failure)), 0, 1)]
+        if repair is None:
+            events.append(step("tested", tests, 1, 0))
+        else:
+            events += [step("tested", tests, 1, 2), step("repaired", Rate(as_term(repair)), 2, 0)]
+        super().__init__(Dynamics(Process((state,), tuple(events), (((0,), 1.0),)), now > 0))
+
+    def until_failure(self) -> Part:
+        return Unrepaired(Exponential(self.failure))

@@ -1,0 +1,1 @@
+"""Structures, networks and graphs as values of the language."""
