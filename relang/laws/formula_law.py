@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from functools import cached_property
+from collections.abc import Iterable
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
 
 from relang.laws.law import Form, Law
+from relang.values.derivatives import differentiate
 from relang.values.operations import Array
 from relang.values.programs import evaluate
-from relang.values.terms import NeedsValue, Operand, Term, apply, input_term, select
+from relang.values.terms import NeedsValue, Operand, Term, apply, as_term, input_term, select
 
 VARIABLE = "@x"
 X = input_term(VARIABLE)
 
-BELOW_SUPPORT: dict[Form, float] = {"log_pdf": -math.inf, "log_cdf": -math.inf, "log_survival": 0.0}
-ABOVE_SUPPORT: dict[Form, float] = {"log_pdf": -math.inf, "log_cdf": 0.0, "log_survival": -math.inf}
+BELOW_SUPPORT = {"log_pdf": -math.inf, "log_cdf": -math.inf, "log_survival": 0.0}
+ABOVE_SUPPORT = {"log_pdf": -math.inf, "log_cdf": 0.0, "log_survival": -math.inf}
 
 
 def log(x: Operand) -> Term:
@@ -34,9 +36,23 @@ def complement(log_p: Operand) -> Term:
     return apply("log_diff_exp", 0.0, log_p)
 
 
+def log_sum(logs: Iterable[Operand]) -> Term:
+    """The log of a sum, from the logs of its parts."""
+    parts = [part for part in map(as_term, logs) if part is not as_term(-math.inf)]
+    return reduce(partial(apply, "log_add_exp"), parts) if parts else as_term(-math.inf)
+
+
+def from_smaller_tail(form: Form, log_cdf: Term, log_survival: Term) -> Term:
+    """A sum or integral near 1 has lost its log's digits, and the other tail still has them."""
+    own, other = (log_cdf, log_survival) if form == "log_cdf" else (log_survival, log_cdf)
+    return select(own > -0.01, complement(other), own)
+
+
 def settled(value: Operand) -> Any:
     """A number, or the term itself if it depends on a parameter that is not yet known."""
-    return value if isinstance(value, Term) and not value.is_constant else float(value)
+    if isinstance(value, Term):
+        return value if value.inputs else float(evaluate(value, {}))
+    return value if isinstance(value, float) else float(value)
 
 
 def values_at(term: Term, x: Array) -> Array:
@@ -75,7 +91,12 @@ class FormulaLaw(Law):
         return values_at(self._formulas[form], x)
 
     def log_pdf(self, x: Array) -> Array:
+        if self.is_discrete:
+            return np.full(np.shape(x), -np.inf)
         return np.where(np.isinf(x), -np.inf, self._values("log_pdf", x))
+
+    def log_mass(self, x: Array) -> Array:
+        return self._values("log_pdf", x) if self.is_discrete else super().log_mass(x)
 
     def log_cdf(self, x: Array) -> Array:
         return self._values("log_cdf", x)
@@ -85,3 +106,12 @@ class FormulaLaw(Law):
 
     def moment(self, order: float) -> float:
         return self.partial_moment(order, -math.inf, math.inf)
+
+    def log_hazard(self, x: Array) -> Array:
+        """Far out the two logs cancel, and the slope of the log survival does not."""
+        values = np.array(super().log_hazard(x))
+        far = (self.log_survival(x) < -1e4) & (x < self.support[1])
+        if far.any():
+            slope = differentiate(self.formula("log_survival", X), VARIABLE)
+            values[far] = values_at(log(-slope), x[far])
+        return values

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal
@@ -134,13 +134,19 @@ class Law(ABC):
     def sample(self, random: Generator, count: int) -> Array:
         return self.inverse_survival(1 - random.random(count))
 
-    def integral(self, function: Integrand, low: float = -math.inf, high: float = math.inf) -> Any:
+    def integral(
+        self,
+        function: Integrand,
+        low: float = -math.inf,
+        high: float = math.inf,
+        cuts: Iterable[float] = (),
+    ) -> Any:
         """The integral of `function` over the part of the support from `low` to `high`."""
         low, high = max(low, float(self.support[0])), min(high, float(self.support[1]))
         if low >= high:
             return 0.0
         scale = 2.0 ** math.frexp(max(map(abs, self.landmarks), default=1.0))[1]
-        cuts = (*self.landmarks, *self.breakpoints(), *(x for x, _ in self.atoms()))
+        cuts = (*cuts, *self.landmarks, *self.breakpoints(), *(x for x, _ in self.atoms()))
         value, error = integrate(
             lambda y: function(y * scale) * scale,
             low / scale,
@@ -154,6 +160,7 @@ class Law(ABC):
         weigh: Callable[[Array, Array], Array],
         low: float = -math.inf,
         high: float = math.inf,
+        cuts: Iterable[float] = (),
     ) -> Any:
         """The total of `weigh(x, log of the weight at x)` over (low, high], atoms included."""
         atoms = [*self.atoms(), (math.inf, self.defect())]
@@ -163,7 +170,7 @@ class Law(ABC):
             lumps = np.sum(weigh(values, np.log(masses))).item() if inside else 0.0
         if self.is_discrete:
             return lumps
-        rest = self.integral(lambda x: weigh(x, self.log_pdf(x)), low, high)
+        rest = self.integral(lambda x: weigh(x, self.log_pdf(x)), low, high, cuts)
         if isinstance(lumps + rest, complex):
             return lumps + rest
         return measured(lumps + rest, error_of(rest), INTEGRATION)

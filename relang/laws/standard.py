@@ -280,9 +280,6 @@ class Deterministic(FormulaLaw):
     def formula(self, form: Form, x: Term) -> Term:
         return apply("+", self.inside(form, x), 0.0)
 
-    def log_pdf(self, x: Array) -> Array:
-        return np.full(np.shape(x), -np.inf)
-
     def atoms(self) -> Atoms:
         return ((float(self.value), 1.0),)
 

@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relang.laws.formula_law import FormulaLaw, complement, log, settled
+from relang.laws.formula_law import FormulaLaw, from_smaller_tail, log, log_sum, settled
 from relang.laws.law import Atoms, Form, Law, PhaseType
 from relang.values.operations import Array
-from relang.values.programs import evaluate
 from relang.values.terms import Operand, Term, apply, as_term, select
 
 if TYPE_CHECKING:
@@ -150,25 +149,20 @@ class Truncated(FormulaLaw):
 
     @cached_property
     def log_kept(self) -> Any:
-        kept = self._log_share(self.low, self.high)
-        return kept if kept.inputs else float(evaluate(kept, {}))
+        return settled(self._log_share(self.low, self.high))
 
     def inside(self, form: Form, x: Term) -> Operand:
         if form == "log_pdf":
             return self.base.formula(form, x) - self.log_kept
         x = apply("min", apply("max", x, self.low), self.high)
-        shares = self._log_share(self.low, x), self._log_share(x, self.high)
-        share, rest = (each - self.log_kept for each in shares[:: 1 if form == "log_cdf" else -1])
-        return select(rest < -math.log(2), complement(rest), share)
+        below, above = self._log_share(self.low, x), self._log_share(x, self.high)
+        return from_smaller_tail(form, below - self.log_kept, above - self.log_kept)
 
     def formula(self, form: Form, x: Term) -> Term:
         if form != "log_pdf":
             return as_term(self.inside(form, x))
         before = x <= self.low if self.is_discrete else x < self.low
         return select(before | (x > self.high), -math.inf, self.inside(form, x))
-
-    def log_pdf(self, x: Array) -> Array:
-        return np.full(np.shape(x), -np.inf) if self.is_discrete else super().log_pdf(x)
 
     def breakpoints(self) -> tuple[float, ...]:
         return tuple(x for x in self.base.breakpoints() if self.low < x < self.high)
@@ -199,16 +193,13 @@ class Defective(FormulaLaw):
     def inside(self, form: Form, x: Term) -> Operand:
         if form != "log_survival":
             return log(self.fraction) + self.base.formula(form, x)
-        failed = self.inside("log_cdf", x)
-        waiting = log(self.fraction) + self.base.formula(form, x)
-        left = apply("log_add_exp", apply("log1p", -self.fraction), waiting)
-        return select(failed < -math.log(2), complement(failed), left)
+        left = log_sum(
+            [apply("log1p", -self.fraction), log(self.fraction) + self.base.formula(form, x)]
+        )
+        return from_smaller_tail(form, as_term(self.inside("log_cdf", x)), left)
 
     def formula(self, form: Form, x: Term) -> Term:
         return as_term(self.inside(form, x))
-
-    def log_pdf(self, x: Array) -> Array:
-        return math.log(self.fraction) + self.base.log_pdf(x)
 
     def breakpoints(self) -> tuple[float, ...]:
         end = float(self.base.support[1])

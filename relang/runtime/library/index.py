@@ -19,4 +19,5 @@ BUILTINS = {
     "calculus": "root derivative integral",
     "estimation": "fit replicate",
     "optimisation": "minimize maximize",
+    "laws": "exponential weibull gamma erlang lognormal normal uniform deterministic",
 }

@@ -1,0 +1,1 @@
+"""Laws that are defined by a formula for any one of their forms."""
