@@ -17,6 +17,7 @@ COMMANDS = {
     "run": "compute the results of a model",
     "test": "evaluate every `expect` in files and folders",
     "check": "report errors and warnings, and solve nothing",
+    "export": "write a system, structure or graph in another tool's format",
     "explain": "print the variables and events that a system stands for, and its method",
 }
 

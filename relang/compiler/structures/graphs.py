@@ -7,7 +7,7 @@ from collections.abc import Hashable, Mapping, Sequence
 import networkx as nx
 import numpy as np
 
-from relang.compiler.structures.links import Links
+from relang.compiler.structures.links import Links, name_text
 from relang.engines.structure.paths import (
     LongestPaths,
     Path,
@@ -34,6 +34,7 @@ class LinkGraph(Object):
             raise RelangError("graphs.length")
         self._links, self._lengths = links, numbers
         self.graph = linked(empty, links.ends, numbers.tolist())
+        nx.set_node_attributes(self.graph, {node: name_text(node) for node in links.nodes}, "label")
 
     def summary(self) -> Value:
         return self.links()

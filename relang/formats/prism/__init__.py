@@ -1,0 +1,1 @@
+"""Markov chains in the language of the PRISM and Storm model checkers."""
