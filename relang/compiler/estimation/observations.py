@@ -47,7 +47,7 @@ class Observations:
 
 def observations_of(data: Value, arguments: Mapping[str, Deferred | None]) -> Observations:
     """An argument that is left out is read from the column of its own name, if there is one."""
-    columns = _Columns(_as_table(data), {k: v for k, v in arguments.items() if v is not None})
+    columns = Columns(as_table(data), {k: v for k, v in arguments.items() if v is not None})
     lower, upper, unit, modes = _intervals(columns)
     entry, cutoff = (columns.times(name, unit) for name in ("entry", "cutoff"))
     if entry is not None:
@@ -66,7 +66,7 @@ def observations_of(data: Value, arguments: Mapping[str, Deferred | None]) -> Ob
     return found if removed is None and lives.count is None else _counted(found, removed)
 
 
-def _as_table(data: Value) -> Table:
+def as_table(data: Value) -> Table:
     if is_list(data):
         times, unit = array_of(data)
         data = Table({"time": with_unit(times, unit)}) if times.ndim == 1 else data
@@ -96,7 +96,7 @@ def _counted(found: Observations, removed: Array | None) -> Observations:
     return replace(found, lives=lives.take(kept), rows=rows[kept], modes=modes)
 
 
-def _intervals(columns: _Columns) -> tuple[Array, Array, Unit, Array | None]:
+def _intervals(columns: Columns) -> tuple[Array, Array, Unit, Array | None]:
     given = columns.arguments
     by_interval = "lower" in given or "upper" in given or not columns.has("time")
     if by_interval and columns.has("lower") and columns.has("upper"):
@@ -112,7 +112,7 @@ def _intervals(columns: _Columns) -> tuple[Array, Array, Unit, Array | None]:
     return time, np.where(_failures(columns, modes), time, np.inf), unit, modes
 
 
-def _inspections(columns: _Columns) -> tuple[Array, Array, Unit]:
+def _inspections(columns: Columns) -> tuple[Array, Array, Unit]:
     upper, unit = columns.numbers("upper")
     lower = columns.times("lower", unit)
     assert lower is not None
@@ -122,7 +122,7 @@ def _inspections(columns: _Columns) -> tuple[Array, Array, Unit]:
     return lower, upper, unit
 
 
-def _failures(columns: _Columns, modes: Array | None) -> Array | bool:
+def _failures(columns: Columns, modes: Array | None) -> Array | bool:
     if not columns.has("failed"):
         if modes is not None:
             return modes != ""
@@ -140,7 +140,7 @@ def _failures(columns: _Columns, modes: Array | None) -> Array | bool:
     return marks == 1
 
 
-class _Columns:
+class Columns:
     """The value of each argument, row by row."""
 
     def __init__(self, table: Table, arguments: Mapping[str, Deferred]) -> None:

@@ -76,7 +76,7 @@ def _rivals(family: Expression, observations: Observations) -> list[Expression] 
     """The items, if the argument is a list."""
     if family.node.kind == "list" and family.node.children:
         return [Expression(item, family.scope) for item in family.node.children]
-    value = _function(family, Covariates(observations.table))
+    value = family_given(family, Covariates(observations.table))
     return (
         [Known(family.node, family.scope, item) for item in value]
         if isinstance(value, tuple)
@@ -88,7 +88,7 @@ def _title(rival: Expression) -> str:
     return getattr(rival.value(), "name", "") if isinstance(rival, Known) else rival.node.written
 
 
-def _function(family: Expression, columns: Values) -> Value:
+def family_given(family: Expression, columns: Values) -> Value:
     return family.function() if family.node.kind == "name" else family.value(columns)
 
 
@@ -100,7 +100,7 @@ def _fitted(
 ) -> Fit:
     columns = Covariates(observations.table)
     with errors_at(family.node):
-        candidate = Subject(partial(_function, family), fixed).candidate(
+        candidate = Subject(partial(family_given, family), fixed).candidate(
             columns, observations.unit, start
         )
     if columns.read:

@@ -16,6 +16,7 @@ BUILTINS = {
     "structures": "connected repairable load_open_psa load_galileo",
     "matrices": "dot transpose identity diagonal det inverse solve eigenvalues norm",
     "data": "read table date",
+    "inference": "kaplan_meier nelson_aalen rank_regression least_squares nhpp posterior",
     "calculus": "root derivative integral",
     "estimation": "fit replicate",
     "optimisation": "minimize maximize",
