@@ -21,7 +21,7 @@ _WIDEST_NAME = 32
 def findings_text(findings: Sequence[Finding]) -> str:
     """One line for each number, aligned; records and tables under their names."""
     names = [len(f.name) for f in findings if f.kind == "show" and len(f.name) <= _WIDEST_NAME]
-    bodies = [_body(finding) for finding in findings]
+    bodies = [finding_lines(finding) for finding in findings]
     widths = [len(body[0]) for body in bodies if len(body) == 1 and len(body[0]) <= 40]
     lines: list[str] = []
     for finding, body in zip(findings, bodies, strict=True):
@@ -35,7 +35,7 @@ def findings_text(findings: Sequence[Finding]) -> str:
     return "\n".join(lines).rstrip()
 
 
-def _body(finding: Finding) -> list[str]:
+def finding_lines(finding: Finding) -> list[str]:
     if finding.status == "infinite":
         number = split_unit(finding.shown)[0]
         note = number.note if isinstance(number, Measured) else ""

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from typing import TypeVar
 
 from relang.engines.process import Process
+from relang.engines.routes import Routes, answered, first_answer
 from relang.engines.solver import Sampling, Solver
 from relang.errors import NotApplicable, RelangError, nearest
 
@@ -53,23 +56,27 @@ class Analysis:
         sampling: Sampling | None = None,
     ) -> Result:
         sampling = sampling or Sampling()
-        if method is not None:
-            return question(self.solver(method).sampled(sampling))
-        refusals = []
-        for name in ENGINES:
-            try:
-                return question(self.solver(name).sampled(sampling))
-            except NotApplicable as refusal:
-                refusals.append(f"{name}: {refusal.message}")
-        raise NotApplicable("methods.none_applies", refusals="; ".join(refusals))
+
+        def routes(names: Iterable[str]) -> Routes[Result]:
+            return {name: partial(self._put, question, name, sampling) for name in names}
+
+        def checks(used: str) -> Routes[Result]:
+            # Engines of one module share too much to check each other.
+            others = routes(name for name in ENGINES if ENGINES[name][0] != ENGINES[used][0])
+            reseeded = replace(sampling, seed=sampling.seed + 1)
+            again = partial(self._put, question, "simulation", reseeded)
+            return (
+                {**others, "simulation with another seed": again}
+                if used == "simulation"
+                else others
+            )
+
+        return answered(routes(ENGINES if method is None else [method]), checks)
 
     def ask_exactly(self, question: Callable[[Solver], Result]) -> Result:
         """For an engine that builds on the others, and cannot use a simulated answer."""
-        refusals = []
-        for name in ENGINES:
-            try:
-                if name != "simulation":
-                    return question(self.solver(name))
-            except NotApplicable as refusal:
-                refusals.append(f"{name}: {refusal.message}")
-        raise NotApplicable("methods.none_applies", refusals="; ".join(refusals))
+        names = [name for name in ENGINES if name != "simulation"]
+        return first_answer({n: partial(self._put, question, n, Sampling()) for n in names})[1]
+
+    def _put(self, question: Callable[[Solver], Result], method: str, sampling: Sampling) -> Result:
+        return question(self.solver(method).sampled(sampling))

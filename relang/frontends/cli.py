@@ -18,6 +18,7 @@ COMMANDS = {
     "test": "evaluate every `expect` in files and folders",
     "check": "report errors and warnings, and solve nothing",
     "export": "write a system, structure or graph in another tool's format",
+    "verify": "recompute each result by another method, and say whether they agree",
     "explain": "print the variables and events that a system stands for, and its method",
 }
 

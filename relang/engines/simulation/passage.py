@@ -32,7 +32,7 @@ def total_until(sampler: Sampler, reward: Reward, target: Term) -> Answer:
     is_time = reward == Reward(reward.rate) and reward.rate.is_constant and bool(reward.rate)
     if is_time and Outline(sampler.process, target).may_never_stop(sample.ends):
         return Answer(float(reward.rate) * math.inf, 0.0, method_of(sample), note("never_reached"))
-    if sample.unfinished > FIRST_RUNS / 2 and np.isfinite(sample.totals).all():
+    if sample.unfinished > FIRST_RUNS / 16 and np.isfinite(sample.totals).all():
         try:
             return _extrapolated(sampler, reward, target)
         except (NotApplicable, Undefined):

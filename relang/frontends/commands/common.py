@@ -9,13 +9,15 @@ from collections.abc import Iterable
 from dataclasses import fields
 from pathlib import Path
 
-from relang.errors import Diagnostic, RelangError
+from relang.errors import Diagnostic, RelangError, nearest
 from relang.formats.files import FileAccess
 from relang.frontends.cli import DONE, FAILED, UsageError
 from relang.frontends.settings import written_value
 from relang.runtime.audit import in_text_order
 from relang.runtime.loading import Loader, read_source
 from relang.runtime.program import Program
+from relang.runtime.results import outputs
+from relang.semantics.modules import Definition
 from relang.work import Limits, Work
 
 _LIMITS = [limit.name for limit in fields(Limits)]
@@ -81,6 +83,18 @@ def opened(file: str, settings: Iterable[tuple[str, str]] = ()) -> Program:
     except RelangError as error:
         raise UsageError.of(error.diagnostics) from None
     return program
+
+
+def chosen_results(program: Program, only: list[str] | None) -> dict[str, Definition]:
+    """The results that `--only` names, or all."""
+    available = outputs(program)
+    if only is None:
+        return available
+    names = [n.strip() for text in only for n in ([text] if text in available else text.split(","))]
+    for name in names:
+        if name not in available:
+            raise UsageError("names.result", name=name, near=nearest(name, available))
+    return {name: definition for name, definition in available.items() if name in names}
 
 
 def report(diagnostics: Iterable[Diagnostic]) -> int:

@@ -8,14 +8,19 @@ from pathlib import Path
 
 from relang.display.structured import findings_csv, findings_json, table_csv
 from relang.display.text import findings_text
-from relang.errors import Diagnostic, RelangError, nearest
+from relang.errors import Diagnostic, RelangError
 from relang.formats.files import write_file
 from relang.frontends.cli import UsageError
-from relang.frontends.commands.common import add_model_arguments, opened, report, work_for
+from relang.frontends.commands.common import (
+    add_model_arguments,
+    chosen_results,
+    opened,
+    report,
+    work_for,
+)
 from relang.runtime.audit import in_text_order
 from relang.runtime.program import Program
-from relang.runtime.results import Finding, finding_of, outputs
-from relang.semantics.modules import Definition
+from relang.runtime.results import Finding, finding_of
 from relang.values.tables import Table
 from relang.work import working
 
@@ -34,7 +39,7 @@ def run(options: Namespace) -> int:
         try:
             program = opened(options.file, options.set)
             diagnostics += program.diagnostics
-            for name, definition in _chosen(program, options.only).items():
+            for name, definition in chosen_results(program, options.only).items():
                 findings.append(finding_of(program, definition, name))
             if options.out:
                 _write_files(findings, options.out, program)
@@ -57,17 +62,6 @@ def run(options: Namespace) -> int:
             else findings_csv(findings).rstrip("\n")
         )
     return status
-
-
-def _chosen(program: Program, only: list[str] | None) -> dict[str, Definition]:
-    available = outputs(program)
-    if only is None:
-        return available
-    names = [n.strip() for text in only for n in ([text] if text in available else text.split(","))]
-    for name in names:
-        if name not in available:
-            raise UsageError("names.result", name=name, near=nearest(name, available))
-    return {name: definition for name, definition in available.items() if name in names}
 
 
 def _write_files(findings: list[Finding], folder: Path, program: Program) -> None:
