@@ -23,6 +23,7 @@ ENGINES: dict[str, tuple[str, str]] = {
     "truncation": ("relang.engines.unbounded.truncation", "TruncationSolver"),
     "regenerative": ("relang.engines.clocks.regenerative", "RegenerativeSolver"),
     "overlapping": ("relang.engines.clocks.regenerative", "OverlapSolver"),
+    "calendar": ("relang.engines.calendar.solver", "CalendarSolver"),
     "time-varying": ("relang.engines.time_varying", "TimeVaryingSolver"),
     "simulation": ("relang.engines.simulation.solver", "SimulationSolver"),
 }

@@ -1,7 +1,7 @@
 """A chain run for as long as a clock: exp(A x) integrated against the clock's law.
 
-Both methods keep the relative accuracy of every entry. Each returns two arrays: the state when
-the clock rings, and the time spent in each state until then.
+Both methods keep the relative accuracy of every entry. From the states `rows`, each gives the
+state when the clock rings, and the time spent in each state until then.
 """
 
 from __future__ import annotations
@@ -52,28 +52,36 @@ def _first_step(generators: Array, span: float) -> float:
     return 2.0 ** math.floor(math.log2(span / max(256, fastest * span)))
 
 
-def doublings(generators: Array, step: float) -> Iterator[tuple[Array, Array]]:
-    """For h = step, 2 step, 4 step…: exp(A h), and the means over (0, h) of exp(A x) times each
-    Legendre polynomial."""
-    powers = np.empty((DEGREES, *generators.shape), dtype=generators.dtype)
-    powers[0], short = np.eye(generators.shape[-1]), generators * step
-    for degree in range(1, DEGREES):
-        np.matmul(powers[degree - 1], short, out=powers[degree])
-    chances = _tidied(_combined(1 / _FACTORIALS, powers))
-    moments = _combined(_FROM_POWERS, powers)
+def _doublings(generators: Array, step: float, rows: Array) -> Iterator[tuple[Array, Array]]:
+    """For h = step, 2 step, 4 step…: exp(A h), and the means over (0, h) of its `rows` at x times
+    each Legendre polynomial."""
+    count, size = generators.shape[:2]
+    powers = np.empty((count, DEGREES, size, size), dtype=generators.dtype)
+    powers[:, 0], powers[:, 1] = np.eye(size), generators * step
+    for known in (2, 4, 8):
+        next_power = powers[:, known - 1] @ powers[:, 1]
+        powers[:, known : 2 * known] = _followed(powers[:, :known], next_power)
+    chances = _tidied(_combined(1 / _FACTORIALS[None], powers)[:, 0])
+    moments = _combined(_FROM_POWERS, powers[:, :, rows])
     while True:
         work.checkpoint()
-        moments[:, np.abs(moments[0]) < 1e-20 * NEGLIGIBLE] = 0
+        if (negligible := np.abs(moments[:, :1]) < 1e-20 * NEGLIGIBLE).any():
+            moments *= ~negligible
         yield chances, moments
         first, second = (_combined(half, moments) for half in _FROM_HALVES)
-        moments = first + chances @ second
+        moments = first + _followed(second, chances)
         chances = _tidied(chances @ chances)
 
 
 def _combined(weights: Array, arrays: Array) -> Array:
-    """Real combinations of the arrays along the first axis."""
-    flat = np.ascontiguousarray(arrays).reshape(len(arrays), -1).view(float)
-    return (weights @ flat).view(arrays.dtype).reshape(*weights.shape[:-1], *arrays.shape[1:])
+    """For each generator, real combinations of its matrices."""
+    flat = np.ascontiguousarray(arrays).reshape(*arrays.shape[:2], -1).view(float)
+    return (weights @ flat).view(arrays.dtype).reshape(len(arrays), -1, *arrays.shape[2:])
+
+
+def _followed(arrays: Array, chances: Array) -> Array:
+    """For each generator, all of its matrices times one, as a single product."""
+    return (arrays.reshape(len(arrays), -1, arrays.shape[-1]) @ chances).reshape(arrays.shape)
 
 
 class Plan:
@@ -81,24 +89,33 @@ class Plan:
 
     def __init__(self, generators: Array, law: Panels, horizon: float) -> None:
         self._step = step = _first_step(generators, min(law.typical, horizon))
-        self._cells = cells = _cells(law.edges, min(law.end, horizon), step)
+        end = min(law.end, horizon)
+        # A lump of probability is no polynomial, so an edge just before it makes its cell short.
+        lumps = np.nextafter([*law.atoms[:, 0], end], 0)
+        self._cells = cells = _cells(np.union1d(law.edges, lumps), end, step)
         ends = [(positions + 1) * step * 2.0**level for level, positions in enumerate(cells)]
         self._weights = _weights(law.rule(horizon, np.concatenate(ends)), cells, step)
 
-    def until_ringing(self, generators: Array) -> tuple[Array, Array]:
+    def until_ringing(self, generators: Array, rows: Array) -> tuple[Array, Array]:
         """Each level adds its own cells to the sums from below, and joins neighbours in pairs."""
-        positions, totals = np.empty(0), np.empty((0, 2, *generators.shape), generators.dtype)
-        levels = zip(self._cells, self._weights, doublings(generators, self._step), strict=False)
-        for own, weights, (chances, moments) in levels:
+        shape = (len(generators), -1, 2, len(rows), generators.shape[-1])
+        positions, totals = np.empty(0), np.empty((shape[0], 0, *shape[2:]), generators.dtype)
+        levels = _doublings(generators, self._step, rows)
+        for own, weights, (chances, moments) in zip(
+            self._cells, self._weights, levels, strict=False
+        ):
             if len(own):
+                found = _combined(weights.reshape(-1, DEGREES), moments).reshape(shape)
                 positions = np.concatenate([positions, own])
-                totals = np.concatenate([totals, _combined(weights, moments)])
+                totals = np.concatenate([totals, found], axis=1)
             later = positions % 2 == 1
-            totals[later] = chances @ totals[later]
-            order = np.argsort(positions)
-            positions, firsts = np.unique(positions[order] // 2, return_index=True)
-            totals = np.add.reduceat(totals[order], firsts) if len(firsts) else totals
-        return totals[0, 0], totals[0, 1]
+            positions, parent = np.unique(positions // 2, return_inverse=True)
+            joined = np.zeros((shape[0], len(positions), *shape[2:]), totals.dtype)
+            joined[:, parent[~later]] = totals[:, ~later]
+            if later.any():
+                joined[:, parent[later]] += _followed(totals[:, later], chances)
+            totals = joined
+        return totals[:, 0, 0], totals[:, 0, 1]
 
 
 def _cells(edges: Array, end: float, step: float) -> list[Array]:
@@ -133,17 +150,18 @@ def _weights(rule: Rule, cells: list[Array], step: float) -> list[Array]:
     return np.split(np.stack([s.reshape(-1, DEGREES) for s in sums], 1), np.cumsum(counts)[:-1])
 
 
-def until_ringing_at_last(generator: Array, law: Panels) -> tuple[Array, Array]:
+def until_ringing_at_last(generator: Array, rows: Array, law: Panels) -> tuple[Array, Array]:
     """With no horizon, for one real generator. Once the chain has settled, a long tail only adds
     time in its limit."""
     horizon = _first_step(generator, law.typical)
-    chances, _ = next(doublings(generator, horizon))
+    chances, _ = next(_doublings(generator, horizon, rows))
     while horizon < law.end:
         earlier, chances, horizon = chances, _tidied(chances @ chances), 2 * horizon
         if (np.abs(chances - earlier) <= 1e-13 * chances).all():
             break
-    ringing, running = Plan(generator, law, horizon).until_ringing(generator)
-    running[chances > 0] += law.time_beyond(horizon) * chances[chances > 0]
+    ringing, running = Plan(generator, law, horizon).until_ringing(generator, rows)
+    limit = chances[:, rows]
+    running[limit > 0] += law.time_beyond(horizon) * limit[limit > 0]
     return ringing, running
 
 
@@ -158,15 +176,15 @@ def jumps_needed(generator: Array, law: Panels, horizon: float) -> float:
 
 
 def uniformised(
-    generator: Array, law: Panels, horizon: float, discounts: Array
+    generator: Array, rows: Array, law: Panels, horizon: float, discounts: Array
 ) -> tuple[Array, Array]:
     """By uniformisation, for one real generator under many discount rates at once."""
     from scipy.sparse import csr_array
 
     rate = _jump_rate(generator, law)
     weights = _jump_weights(rate, law, horizon, discounts, jumps_needed(generator, law, horizon))
-    jump = csr_array(np.eye(len(generator)) + generator / rate)
-    power = np.eye(len(generator))
+    jump = csr_array(np.eye(len(generator)) + generator.T / rate)
+    power = np.eye(len(generator))[:, rows]
     totals = np.zeros((weights.shape[1], power.size))
     for block in np.split(weights, range(32, len(weights), 32)):
         work.checkpoint()
@@ -177,7 +195,7 @@ def uniformised(
         totals += block.T @ powers.reshape(len(block), -1)
     if np.iscomplexobj(discounts):
         totals = totals[::2] + 1j * totals[1::2]
-    ringing, running = totals.reshape(2, len(discounts), *power.shape)
+    ringing, running = totals.reshape(2, len(discounts), *power.shape).swapaxes(2, 3)
     return ringing, running
 
 

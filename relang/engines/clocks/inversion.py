@@ -25,6 +25,7 @@ _FEWEST_TERMS = 192
 _REACH = 17 * _PERIOD  # of the filter, in spans, times the number of terms
 _TILTS = 2.0 * np.arange(-50, 50) + 1  # in reciprocal spans
 _WANTED, _ACCEPTED = 3e-8, 1e-6
+_AS_GOOD_AS_ZERO = 1e-7  # of the function's size nearby, for a value below its own error
 _WINDOW = chebpts1(10)
 _FROM_WINDOW = np.linalg.inv(chebvander(_WINDOW, 9))
 
@@ -90,7 +91,9 @@ class Inversion:
                 found = self._summed(question, _TILTS[choice], times[rows], least[best == choice])
                 better = found[1] < errors[rows]
                 values[rows[better]], errors[rows[better]] = found[0][better], found[1][better]
-        for time in times[~(errors <= _ACCEPTED * values + 1e-9 * bounds + 2 * question.floor)][:1]:
+        is_zero = (values < errors) & (errors < 2 * _AS_GOOD_AS_ZERO * bounds)
+        is_good = errors <= _ACCEPTED * values + 1e-9 * bounds + 2 * question.floor
+        for time in times[~(is_good | is_zero)][:1]:
             raise NotApplicable("clocks.unsettled", time=time)
         return values, errors
 
@@ -126,7 +129,8 @@ class Inversion:
             found = series.at(times[rows] / span, kinks, self._roughness.can_jump)
             values[rows], errors[rows] = found
             aim = _WANTED if count < 3000 else _ACCEPTED / 2
-            rows = rows[errors[rows] > aim * values[rows] + aliasing[rows]]
+            is_zero = (values < errors) & (errors < _AS_GOOD_AS_ZERO * bounds)
+            rows = np.flatnonzero((errors > aim * values + aliasing) & ~is_zero)
             count *= 2
         return values, errors + aliasing
 

@@ -97,18 +97,18 @@ class OneClockCycles(Cycles):
             leaks = leaks + (spells @ lost[..., None])[..., 0]
         run = _Run(self.moves.laws[stack[-1]], speeds, breaks[running], bool(len(frozen)))
         rows = np.searchsorted(running, entries)
-        ringing, ages = _integrated(run, rates, leaks, discounts, horizon)
-        times = ages[:, rows, :-1] / speeds
+        ringing, ages = _integrated(run, rows, rates, leaks, discounts, horizon)
+        times = ages[..., :-1] / speeds
         if math.isinf(horizon) and np.isinf(times).any():
             refusal = NotApplicable if run.law.law.defect() else Undefined
             raise refusal("clocks.endless", clock=self.moves.clocks[stack[-1]].name)
         usage = np.zeros((len(discounts), len(entries), 2 * self.count), dtype=discounts.dtype)
-        usage[..., running], usage[..., self.count + running] = times, ringing[:, rows, :-1]
+        usage[..., running], usage[..., self.count + running] = times, ringing[..., :-1]
         return usage + times @ spells if len(frozen) else usage
 
 
 def _integrated(
-    run: _Run, rates: Array, leaks: Array, discounts: Array, horizon: float
+    run: _Run, rows: Array, rates: Array, leaks: Array, discounts: Array, horizon: float
 ) -> tuple[Array, Array]:
     """By the cheaper of the methods that apply. Doubling always does."""
     speeds, law = run.speeds, run.law
@@ -120,11 +120,11 @@ def _integrated(
         own_leaks = leaks if run.is_ever_frozen else run.breaks[None] / speeds
         generator = integrals.with_sink(rates, own_leaks)[0]
         if integrals.jumps_needed(generator, law, oldest) < 3000:
-            return integrals.uniformised(generator, law, oldest, discounts / speeds[0])
+            return integrals.uniformised(generator, rows, law, oldest, discounts / speeds[0])
     generators = integrals.with_sink(rates, leaks)
     if is_whole:
-        return integrals.until_ringing_at_last(generators, law)
-    chunks = np.array_split(generators, min(generators.size // 20_000 + 1, len(generators)))
+        return integrals.until_ringing_at_last(generators, rows, law)
+    chunks = np.array_split(generators, min(generators.size // 5000 + 1, len(generators)))
     plan = integrals.Plan(generators, law, oldest)
-    ringing, ages = zip(*map(plan.until_ringing, chunks), strict=True)
+    ringing, ages = zip(*(plan.until_ringing(chunk, rows) for chunk in chunks), strict=True)
     return np.concatenate(ringing), np.concatenate(ages)

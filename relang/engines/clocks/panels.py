@@ -116,7 +116,7 @@ class Panels:
             first = np.count_nonzero(self.law.cdf(ages) < NEGLIGIBLE) - 1
             last = np.count_nonzero(self.law.survival(ages) > NEGLIGIBLE)
         edges = np.union1d(ages[max(first, 0) : last + 1], [0.0, *self.kinks])
-        return edges[edges <= float(self.law.support[1])]
+        return edges[edges <= (float(self.law.support[1]) or edges[1])]
 
     def _refined(self, edges: Array) -> Array:
         low, high = edges[1:-1], edges[2:]

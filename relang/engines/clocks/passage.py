@@ -1,137 +1,157 @@
-"""The law of the time until a process with general clocks stops."""
+"""The law of the time until a process stops."""
 
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
 
 from relang.engines.clocks.renewal import Renewal
+from relang.engines.markov.passage_law import log_of_share
 from relang.errors import NotApplicable
 from relang.laws.law import Atoms, Law
 from relang.values.measured import error_of, measured
 from relang.values.operations import Array
 
 _MOST_ATOMS = 200
+_FOR_EVER = 1e200
 
 
-class RenewalPassage(Law):
-    def __init__(self, renewal: Renewal, method: str) -> None:
-        self._renewal, self._method = renewal, method
+class PassageTime(Law):
+    """A subclass answers for flat arrays of times that are not negative."""
+
+    def __init__(self, method: str, relative_error: float) -> None:
+        self._method, self._error = method, relative_error
+
+    @abstractmethod
+    def tails(self, times: Array) -> tuple[Array, Array, Array]:
+        """The chances of having stopped and of not, with the error of the smaller."""
+
+    @abstractmethod
+    def density(self, times: Array) -> tuple[Array, Array]:
+        """With its error."""
+
+    @abstractmethod
+    def time_before_the_long_run(self) -> float:
+        """The mean, if the stop is certain."""
+
+    @abstractmethod
+    def mean_square(self) -> float: ...
 
     def cdf(self, x: Array) -> Array:
-        return self._tail(x, 0)
+        return self._tails(x)[0]
 
     def survival(self, x: Array) -> Array:
-        return self._tail(x, 1)
+        return self._tails(x)[1]
 
     def pdf(self, x: Array) -> Array:
         times = np.ravel(x).astype(float)
         values, errors = np.zeros(len(times)), np.zeros(len(times))
-        inside = (times >= 0) & (times < self._end)
-        stopping = self._renewal.moves.stopping()
-        values[inside], errors[inside] = self._renewal.rate_at(stopping, times[inside])
+        inside = (times >= 0) & (times < _FOR_EVER)
+        values[inside], errors[inside] = self.density(times[inside])
         return measured(values, errors, self._method).reshape(np.shape(x))
 
     def log_pdf(self, x: Array) -> Array:
-        return _log(self.pdf(x))
+        with np.errstate(divide="ignore"):
+            return np.log(self.pdf(x))
 
     def log_cdf(self, x: Array) -> Array:
-        return self._log_tails(x)[0]
+        return log_of_share(*self._tails(x))
 
     def log_survival(self, x: Array) -> Array:
-        return self._log_tails(x)[1]
-
-    def atoms(self) -> Atoms:
-        return self._atoms
+        return log_of_share(*self._tails(x)[::-1])
 
     def defect(self) -> float:
-        return self._renewal.chances[1]
+        return float(self.tails(np.array([math.inf]))[1][0])
 
     def typical(self) -> float:
-        total = self._renewal.before_the_long_run[0].sum()
-        return float(total) or 1.0
+        return self.time_before_the_long_run() or 1.0
 
     def moment(self, order: float) -> float:
+        if order > 0 and (never := self.defect()):
+            note = f"with probability {never:.6g} the condition never holds"
+            return measured(math.inf, 0.0, self._method, note=note)
         if order not in (1, 2):
             return super().moment(order)
-        renewal = self._renewal
-        mean, error = renewal.total(renewal.time_in(~renewal.space.stopped))
-        if order == 1 or mean in (0, math.inf):
-            return measured(mean, error, self._method)
-        if any(math.isinf(panels.law.moment(2)) for panels in renewal.moves.laws.values()):
-            return super().moment(order)
-        # The slope of the survival function's transform at 0, by a complex step.
-        step = 1e-60 / mean
-        second = -2 * self._survival_transform(np.array([1j * step]))[0].imag / step
-        return measured(second, 2 * renewal.error * second, self._method)
+        value = self.time_before_the_long_run() if order == 1 else self.mean_square()
+        return measured(value, order * self._error * value, self._method)
 
     def variance(self) -> float:
-        second = self.moment(2)
-        if math.isinf(second):
-            return second
-        return measured(max(second - self.mean() ** 2, 0), 2 * error_of(second), self._method)
+        square = self.moment(2)
+        if math.isinf(square):
+            return square
+        return measured(max(square - self.mean() ** 2, 0), 2 * error_of(square), self._method)
+
+    def _tails(self, x: Array) -> tuple[Array, Array]:
+        times = np.ravel(x).astype(float)
+        stopped, going, errors = self.tails(np.where(times < _FOR_EVER, times.clip(0), math.inf))
+        measured(np.minimum(stopped, going), errors, self._method)
+        stopped[times < 0], going[times < 0] = 0, 1
+        return stopped.reshape(np.shape(x)), going.reshape(np.shape(x))
+
+
+class RenewalPassage(PassageTime):
+    def __init__(self, renewal: Renewal, method: str) -> None:
+        super().__init__(method, renewal.error)
+        self._renewal = renewal
+
+    def tails(self, times: Array) -> tuple[Array, Array, Array]:
+        return self._renewal.reached(times)
+
+    def density(self, times: Array) -> tuple[Array, Array]:
+        return self._renewal.rate_at(self._renewal.moves.stopping(), times)
+
+    def time_before_the_long_run(self) -> float:
+        return float(self._renewal.before_the_long_run[0].sum())
+
+    def mean_square(self) -> float:
+        """From the slope of the survival function's transform at 0, by a complex step."""
+        renewal, cycles = self._renewal, self._renewal.cycles
+        if any(math.isinf(panels.law.moment(2)) for panels in renewal.moves.laws.values()):
+            return Law.moment(self, 2)
+        step = 1e-40 / self.typical()
+        times = cycles.transform(np.array([1j * step]), math.inf)[0, cycles.is_time]
+        return float(-2 * times.sum().imag / step)
 
     def laplace(self, s: Array) -> Array:
         points = np.ravel(s)
         if not (points.real > 0).all():
             return super().laplace(s)
-        cycles, renewal = self._renewal.cycles, self._renewal
+        renewal, cycles = self._renewal, self._renewal.cycles
         rates = cycles.transform(points.astype(complex), 250 / points.real.min())
         values = renewal.stopped_at_once + rates @ cycles.per_cause(renewal.moves.stopping())
         values = values if np.iscomplexobj(points) else values.real
-        return measured(values, renewal.error * np.abs(values), self._method).reshape(np.shape(s))
+        return measured(values, self._error * np.abs(values), self._method).reshape(np.shape(s))
 
-    def _survival_transform(self, points: Array) -> Array:
-        cycles = self._renewal.cycles
-        return cycles.transform(points, math.inf)[:, cycles.is_time].sum(axis=1)
+    def atoms(self) -> Atoms:
+        return self._atoms
 
-    @cached_property
-    def _end(self) -> float:
-        """A time by which the stop has come, if it ever does, but for a chance of 1e-100."""
-        return 1e100 * max(panels.typical for panels in self._renewal.moves.laws.values())
-
-    def _tails(self, x: Array) -> tuple[Array, Array, Array]:
-        times = np.ravel(x).astype(float)
-        clipped = np.where(times < self._end, np.maximum(times, 0), np.inf)
-        stopped, going, errors = self._renewal.reached(clipped)
-        stopped[times < 0], going[times < 0] = 0, 1
-        return stopped, going, errors
-
-    def _tail(self, x: Array, which: int) -> Array:
-        tails = self._tails(x)
-        return measured(tails[which], tails[2], self._method).reshape(np.shape(x))
-
-    def _log_tails(self, x: Array) -> tuple[Array, Array]:
-        stopped, going, errors = self._tails(x)
-        measured(np.minimum(stopped, going), errors, self._method)
-        with np.errstate(divide="ignore"):
-            log_cdf = np.where(going < 0.5, np.log1p(-going), np.log(stopped))
-            log_survival = np.where(stopped < 0.5, np.log1p(-stopped), np.log(going))
-        return log_cdf.reshape(np.shape(x)), log_survival.reshape(np.shape(x))
+    def quantile(self, p: Array) -> Array:
+        """A search would be slow to close in on a jump."""
+        found = np.full(np.shape(p), np.nan)
+        for time, mass in self.atoms():
+            top = self.cdf(np.array(time))
+            found[(top - mass < p) & (p <= top)] = time
+        found[np.isnan(found)] = super().quantile(np.asarray(p)[np.isnan(found)])
+        return found
 
     @cached_property
     def _atoms(self) -> Atoms:
         """Fixed delays that run from the start can end it at a fixed time."""
-        renewal = self._renewal
+        renewal, roughness = self._renewal, self._renewal.roughness
         found = [(0.0, renewal.stopped_at_once)] if renewal.stopped_at_once else []
         stopping = renewal.moves.stopping()
         fixed = [k for k, panels in renewal.moves.laws.items() if len(panels.atoms)]
-        if not (renewal.roughness.can_jump and any(stopping[k + 1].any() for k in fixed)):
+        if not (roughness.can_jump and any(stopping[k + 1].any() for k in fixed)):
             return tuple(found)
-        until = 2 * renewal.roughness.delays.min()
+        until = 1.5 * roughness.delays.min()
         while self.survival(np.array([until]))[0] > self.defect() + 1e-12:
             until *= 2
-            if until > _MOST_ATOMS * renewal.roughness.delays.min():
+            if until > _MOST_ATOMS * roughness.delays.min():
                 raise NotApplicable("clocks.many_atoms")
-        kinks = renewal.roughness.kinks(until * (1 + 1e-9))[1:-1]
-        after = self.survival(kinks)
-        before = self.survival(kinks * (1 - 1e-10))
+        kinks = roughness.kinks(until * (1 + 1e-9))[1:-1]
+        before, after = self.survival(kinks * (1 - 1e-10)), self.survival(kinks)
         jumps = before - after > 1e-6 * before
         return (*found, *zip(kinks[jumps].tolist(), (before - after)[jumps].tolist(), strict=True))
-
-
-def _log(values: Array) -> Array:
-    with np.errstate(divide="ignore"):
-        return np.log(values)

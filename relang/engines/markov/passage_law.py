@@ -41,11 +41,11 @@ class PassageLaw(Law):
 
     def log_cdf(self, x: Array) -> Array:
         met, not_met, _ = self._curves(x)
-        return _log_of_share(met, not_met)
+        return log_of_share(met, not_met)
 
     def log_survival(self, x: Array) -> Array:
         met, not_met, _ = self._curves(x)
-        return _log_of_share(not_met, met)
+        return log_of_share(not_met, met)
 
     def atoms(self) -> Atoms:
         return ((0.0, self._passage.at_once),) if self._passage.at_once else ()
@@ -188,6 +188,6 @@ class StepsLaw(PassageLaw):
         return self._combined_sojourns([float(c) for c in coefficients])
 
 
-def _log_of_share(share: Array, rest: Array) -> Array:
+def log_of_share(share: Array, rest: Array) -> Array:
     with np.errstate(divide="ignore"):
         return np.where(share < 0.5, np.log(share), np.log1p(-rest))

@@ -1,0 +1,1 @@
+"""Markov chains with events at fixed times."""
