@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,11 @@ class Matrix:
         from scipy.sparse import csr_array
 
         return csr_array((self.weights, (self.sources, self.targets)), shape=(self.size,) * 2)
+
+    @cached_property
+    def inward(self) -> Any:
+        """The transpose as a `csr_array`, which is shared: do not write into it."""
+        return self.transposed().sparse()
 
     def transposed(self) -> Matrix:
         return Matrix(self.size, self.targets, self.sources, self.weights)

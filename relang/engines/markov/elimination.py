@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from relang.engines.markov.dense import DenseFactors
-from relang.engines.markov.ordering import Ordering, narrow_ordering, renumbered
+from relang.engines.markov.ordering import Ordering, least_width, narrow_ordering, renumbered
 from relang.engines.markov.solution import ROUNDING, Solution
 from relang.engines.matrix import Matrix
 from relang.errors import RelangError
@@ -16,6 +18,8 @@ from relang.values.operations import Array
 METHOD = "Markov chain, state elimination"
 MOST_DENSE = 1500
 _MOST_REORDERINGS = 4
+_MOST_ENTRIES = 2e8
+_MOST_WORK = 5e11
 
 
 class Factors(Protocol):
@@ -39,41 +43,47 @@ class Elimination:
 
     def __init__(self, rates: Matrix, leaks: Array) -> None:
         self._rates, self._leaks = rates, leaks
-        self._solved: tuple[Factors, Array] | None = None
-        if rates.size <= MOST_DENSE:
-            self._ordering = Ordering(np.arange(rates.size), 0, 0)
-        else:
-            self._ordering = narrow_ordering(rates)
 
     @property
     def is_cheap(self) -> bool:
         """Whether it costs no more time and memory than an iteration is likely to."""
-        arcs, way = len(self._rates.sources), self._ordering
-        return way.entries <= 1e7 + 2 * arcs and way.work <= 1e9 + 2000 * arcs
+        size, arcs = self._rates.size, len(self._rates.sources)
+        if size <= MOST_DENSE:
+            return True
+        most_entries, most_work = 1.5e7 + 2 * arcs, 1e9 + 2000 * arcs
+        if size * least_width(self._rates) > 2 * most_entries:
+            return False
+        return self._ordering.entries <= most_entries and self._ordering.work <= most_work
 
-    @property
-    def is_possible(self) -> bool:
-        return self._ordering.entries <= 1.5e8 and self._ordering.work <= 3e11
+    def seconds(self) -> float:
+        """A rough cost, which counts memory too, and is infinite if either is beyond reason."""
+        way = self._ordering
+        if way.entries > _MOST_ENTRIES or way.work > _MOST_WORK:
+            return math.inf
+        return 4e-8 * way.entries + 2e-10 * way.work
 
     def stationary(self) -> Array:
-        factors, states = self._factors()
+        factors, states = self._factors
         return _in_place(factors.stationary(), states)
 
     def sojourn(self, initial: Array) -> Array:
         """The expected time in each state before a leak, from `initial`."""
-        factors, states = self._factors()
+        factors, states = self._factors
         return _in_place(factors.sojourn(initial[states]), states)
 
     def totals(self, rewards: Array) -> Array:
         """From each state, the expected total before a leak of each column of reward rates."""
-        factors, states = self._factors()
+        factors, states = self._factors
         return _in_place(factors.totals(rewards[states]), states)
 
-    def _factors(self) -> tuple[Factors, Array]:
-        self._solved = self._solved or self._factorised()
-        return self._solved
+    @cached_property
+    def _ordering(self) -> Ordering:
+        if self._rates.size <= MOST_DENSE:
+            return Ordering(np.arange(self._rates.size), 0, 0)
+        return narrow_ordering(self._rates)
 
-    def _factorised(self) -> tuple[Factors, Array]:
+    @cached_property
+    def _factors(self) -> tuple[Factors, Array]:
         """A state whose way out underflows is at the bottom of a deep well, and is put last."""
         states = self._ordering.states
         complete = len(states) if self._leaks.any() else len(states) - 1

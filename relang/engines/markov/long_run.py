@@ -6,14 +6,16 @@ probabilities of a discrete chain instead, and then times are counted in steps.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from relang.engines.markov.dense import DenseFactors
 from relang.engines.markov.elimination import METHOD, Elimination, eliminated
-from relang.engines.markov.solution import Solution
+from relang.engines.markov.solution import LEAST_CUT_OFF, Solution
 from relang.engines.matrix import SMALL, Matrix, sums_by
 from relang.errors import NotApplicable
 from relang.values.operations import Array
@@ -22,8 +24,11 @@ from relang.work import checkpoint
 TRANSIENT = -1
 
 
-def long_run_law(rates: Any, initial: Array) -> Solution:
-    """The share of time in each state. The chain may be reducible or periodic."""
+def long_run_law(rates: Any, initial: Array, cut_off: float = LEAST_CUT_OFF) -> Solution:
+    """The share of time in each state. The chain may be reducible or periodic.
+
+    A large chain is solved sooner if shares below a higher `cut_off` are not wanted.
+    """
     chain = Matrix.of(rates).without_loops()
     if chain.size <= SMALL:
         factors = DenseFactors(chain, np.zeros(chain.size))
@@ -31,12 +36,11 @@ def long_run_law(rates: Any, initial: Array) -> Solution:
             return eliminated(factors.stationary())
     classes = closed_classes(chain)
     if classes.max() == 0:
-        return _within_classes(chain, classes, Solution(np.ones(1), 0.0, METHOD))
+        return _within_classes(chain, classes, Solution(np.ones(1), 0.0, METHOD), cut_off)
     fate = _fate(chain, initial, classes)
     closed = classes != TRANSIENT
     shares = sums_by(classes[closed], fate.arrivals[closed], classes.max() + 1)
-    times = fate.times
-    return _within_classes(chain, classes, Solution(shares, times.relative_error, times.method))
+    return _within_classes(chain, classes, replace(fate.times, values=shares), cut_off)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +69,9 @@ def sojourn_times(rates: Any, leaks: Array, initial: Array) -> Solution:
     if not initial.any():
         return eliminated(np.zeros(chain.size))
     elimination = Elimination(chain, leaks)
-    if not elimination.is_cheap and (found := _iterated_sojourn(chain, leaks, initial)):
+    if not elimination.is_cheap and (
+        found := _iterated_sojourn(chain, leaks, initial, elimination.seconds)
+    ):
         return found
     return eliminated(_last_resort(elimination, chain).sojourn(initial))
 
@@ -92,7 +98,7 @@ def strong_components(chain: Matrix) -> Array:
     if chain.size > SMALL:
         from scipy.sparse.csgraph import connected_components
 
-        return connected_components(chain.sparse(), connection="strong")[1]
+        return connected_components(chain.inward, connection="strong")[1]
     reaches = np.eye(chain.size, dtype=np.float32)
     reaches[chain.sources, chain.targets] = 1
     for _ in range(chain.size.bit_length()):
@@ -110,35 +116,36 @@ def _fate(chain: Matrix, initial: Array, classes: Array) -> Fate:
     return Fate(Solution(times, found.relative_error, found.method), arrivals, classes)
 
 
-def _within_classes(chain: Matrix, classes: Array, shares: Solution) -> Solution:
+def _within_classes(chain: Matrix, classes: Array, shares: Solution, cut_off: float) -> Solution:
     """Spread the share of each closed class over its states."""
     law = np.where(classes == TRANSIENT, 0.0, shares.values[classes])
     sizes = np.bincount(classes[classes != TRANSIENT])
-    error, method = 0.0, shares.method
+    worst = Solution(law, 0.0, shares.method)
     for number in np.flatnonzero((sizes > 1) & (shares.values > 0)):
         checkpoint()
         members = classes == number
-        inner = _irreducible_law(chain.among(members))
+        inner = _irreducible_law(chain.among(members), cut_off)
         law[members] *= inner.values
-        if inner.relative_error > error:
-            error, method = inner.relative_error, inner.method
-    return Solution(law, shares.relative_error + error, method)
+        worst = max(worst, inner, key=lambda found: (found.cut_off, found.relative_error))
+    return replace(worst, values=law, relative_error=shares.relative_error + worst.relative_error)
 
 
-def _irreducible_law(chain: Matrix) -> Solution:
+def _irreducible_law(chain: Matrix, cut_off: float) -> Solution:
     elimination = Elimination(chain, np.zeros(chain.size))
-    if not elimination.is_cheap and (found := _iterated_law(chain)):
+    if not elimination.is_cheap and (found := _iterated_law(chain, cut_off, elimination.seconds)):
         return found
     return eliminated(_last_resort(elimination, chain).stationary())
 
 
-def _iterated_law(chain: Matrix) -> Solution | None:
+def _iterated_law(chain: Matrix, cut_off: float, allowance: Callable[[], float]) -> Solution | None:
     from relang.engines.markov.multilevel import iterated_law
 
-    return iterated_law(chain)
+    return iterated_law(chain, cut_off, allowance)
 
 
-def _iterated_sojourn(chain: Matrix, leaks: Array, initial: Array) -> Solution | None:
+def _iterated_sojourn(
+    chain: Matrix, leaks: Array, initial: Array, allowance: Callable[[], float]
+) -> Solution | None:
     """From the long run of the chain that starts again after each leak, by way of one more state.
 
     That has no slow decay for an iteration to follow, however rare the leaks are.
@@ -153,7 +160,7 @@ def _iterated_sojourn(chain: Matrix, leaks: Array, initial: Array) -> Solution |
         np.concatenate([chain.targets, np.full(len(leaking), hub), starting], dtype=np.int32),
         np.concatenate([chain.weights, leaks[leaking], speed * starts[starting]]),
     )
-    found = _iterated_law(renewed)
+    found = _iterated_law(renewed, LEAST_CUT_OFF, allowance)
     if found is None or found.values[hub] == 0:
         return None
     times = np.zeros(len(reached))
@@ -162,6 +169,6 @@ def _iterated_sojourn(chain: Matrix, leaks: Array, initial: Array) -> Solution |
 
 
 def _last_resort(elimination: Elimination, chain: Matrix) -> Elimination:
-    if not elimination.is_possible:
+    if elimination.seconds() == math.inf:
         raise NotApplicable("markov.unsettled", states=chain.size)
     return elimination

@@ -1,10 +1,137 @@
-"""The long-run law of a large chain, by iteration."""
+"""The long-run law of a large chain, by multilevel cycles with Anderson acceleration.
+
+Convergence is judged on the relative change of every probability, never on a residual.
+"""
 
 from __future__ import annotations
 
-from relang.engines.markov.solution import Solution
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from relang.engines.markov.levels import Level
+from relang.engines.markov.solution import LEAST_CUT_OFF, Solution
 from relang.engines.matrix import Matrix
+from relang.values.operations import Array
+from relang.work import checkpoint
+
+METHOD = "Markov chain, multilevel Gauss-Seidel"
+_TOLERANCE = 2e-10
+_FLOOR_BELOW_CUT_OFF = 1e-24
+_MARGIN = 1e-5
+_FIRST_SWEEPS = 8
+_SWEEPS_WHILE_FAR = 4
+_FAR = 1.0
+_NEAR = 0.05
+_MEMORY = 6
+_PATIENCE = 150
+_SLOW = 50
+_SECONDS_PER_ARC = 1.5e-8
+_SAFETY = 4
 
 
-def iterated_law(chain: Matrix) -> Solution | None:
+def iterated_law(chain: Matrix, cut_off: float, allowance: Callable[[], float]) -> Solution | None:
+    """For an irreducible chain. Probabilities below `cut_off` become 0.
+
+    None if it does not settle, or is slow and needs more than `allowance()` seconds, roughly.
+    """
+    level = Level.of(chain, cut_off * _FLOOR_BELOW_CUT_OFF)
+    law = np.ones(chain.size)
+    with np.errstate(all="ignore"):
+        level.smooth(law, _FIRST_SWEEPS)
+        error = _converge(level, law, allowance)
+    if error is None:
+        return None
+    if _is_one_well(chain, law, cut_off):
+        return Solution(law * (law >= cut_off), error, METHOD, cut_off)
+    return iterated_law(chain, LEAST_CUT_OFF, allowance) if cut_off > LEAST_CUT_OFF else None
+
+
+def _converge(level: Level, law: Array, allowance: Callable[[], float]) -> float | None:
+    """Improve `law` in place, and give its relative error."""
+    accelerator = _Accelerator(len(law))
+    change = best = math.inf
+    cycles, last_progress, next_regrouping = 0, 0, 3
+    while cycles - last_progress < _PATIENCE:
+        checkpoint("solving the chain", min(1.0, max(0.0, math.log(best) / math.log(_TOLERANCE))))
+        if cycles == next_regrouping:
+            next_regrouping = int(2.5 * cycles)
+            if change > _NEAR or cycles - last_progress > _PATIENCE // 3:
+                level.regroup()
+                accelerator.forget()
+        before = law.copy()
+        level.smooth(law, _SWEEPS_WHILE_FAR if cycles and change > _FAR else 1)
+        level.cycle(law)
+        law /= law.sum()
+        step = np.log(np.divide(law, before, out=before), out=before)
+        change, cycles = max(step.max(), -step.min(), 1e-15), cycles + 1
+        seconds = cycles * len(level.rates) * _SECONDS_PER_ARC
+        if not math.isfinite(change) or (cycles > _SLOW and seconds > allowance()):
+            return None
+        if change < best / 2:
+            best, last_progress = change, cycles
+        if change > _FAR:
+            accelerator.forget()
+            continue
+        correction = accelerator.correction(step)
+        error = _SAFETY * accelerator.amplification * change
+        if error <= _TOLERANCE:
+            return error
+        law *= np.exp(correction, dtype=float)
+        law /= law.sum()
     return None
+
+
+class _Accelerator:
+    """Anderson's method on the logs of the probabilities, which so stay positive.
+
+    `amplification` is the most that the law has been seen to move for a given change in the step
+    of a cycle. It turns the size of the last step into an estimate of the error.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._turns, self._moves = np.zeros((2, _MEMORY, size), dtype=np.float32)
+        self._products = np.zeros((_MEMORY, _MEMORY))
+        self.amplification = 2.0
+        self.forget()
+
+    def forget(self) -> None:
+        self._count = 0
+        self._last: tuple[Array, Array] | None = None
+
+    def correction(self, step: Array) -> Array:
+        """What to add to the logs, after a cycle has added `step` to them."""
+        step = step.astype(np.float32)
+        correction = np.zeros_like(step)
+        if self._last is not None:
+            used = self._remember(step, *self._last)
+            products = self._products[:used, :used]
+            shares = np.linalg.lstsq(products, self._turns[:used] @ step, rcond=1e-6)[0]
+            correction = np.clip(-shares.astype(np.float32) @ self._moves[:used], -_FAR, _FAR)
+        self._last = step, correction
+        return correction
+
+    def _remember(self, step: Array, last_step: Array, last_correction: Array) -> int:
+        place, self._count = self._count % _MEMORY, self._count + 1
+        used = min(self._count, _MEMORY)
+        turn = step - last_step
+        size = max(float(np.linalg.norm(turn)), 1e-18)
+        np.divide(turn, size, out=self._turns[place])
+        np.divide(step + last_correction, size, out=self._moves[place])
+        self._products[place, :used] = self._turns[:used] @ self._turns[place]
+        self._products[:used, place] = self._products[place, :used]
+        moved = float(np.linalg.norm(last_step + last_correction))
+        self.amplification = max(self.amplification, moved / size)
+        return used
+
+
+def _is_one_well(chain: Matrix, law: Array, cut_off: float) -> bool:
+    """Nothing is known of the balance between likely states that only unlikely ones join."""
+    from scipy.sparse.csgraph import connected_components
+
+    sound = law >= cut_off * _MARGIN
+    if sound.all():
+        return True
+    parts = connected_components(chain.inward[sound][:, sound], connection="strong")[1]
+    return bool(np.ptp(parts[law[sound] >= cut_off]) == 0)

@@ -12,6 +12,7 @@ from relang.values.operations import Array
 _NARROW = 16
 _MOST_REORDERED_ARCS = 40_000_000
 _HUB_DEGREE = 10
+_DEEP = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,21 +48,35 @@ def narrow_ordering(rates: Matrix) -> Ordering:
     return min(given, _costed(renumbered(rates, states), states), key=lambda way: way.work)
 
 
+def least_width(rates: Matrix) -> float:
+    """A cheap guess at the front of the best order, which errs low: states per level of a search."""
+    from scipy.sparse.csgraph import breadth_first_order
+
+    if _hubs(rates).any():
+        return 1.0
+    states, parents = breadth_first_order(rates.inward, 0)
+    state, depth = states[-1], 1
+    while state and depth < _DEEP:
+        state, depth = parents[state], depth + 1
+    return 1.0 if state else len(states) / depth
+
+
 def _costed(ordered: Matrix, states: Array) -> Ordering:
     widths = front_widths(ordered).astype(float)
     return Ordering(states, widths.sum(), widths @ widths)
 
 
+def _hubs(rates: Matrix) -> Array:
+    """The mask of states with far more neighbours than most, such as that after a total reset."""
+    inward = rates.inward
+    degrees = np.diff(inward.indptr) + np.bincount(inward.indices, minlength=rates.size)
+    return degrees > _HUB_DEGREE * degrees.mean()
+
+
 def _by_levels(rates: Matrix) -> Array:
-    """The reverse Cuthill-McKee order. Hubs, such as the state after a total reset, go last."""
-    from scipy.sparse import csr_array
+    """The reverse Cuthill-McKee order, with the hubs last."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    degrees = np.bincount(rates.sources, minlength=rates.size)
-    degrees += np.bincount(rates.targets, minlength=rates.size)
-    is_hub = degrees > _HUB_DEGREE * degrees.mean()
-    rest = rates.among(~is_hub)
-    marks = np.ones(len(rest.sources), dtype=bool)
-    pattern = csr_array((marks, (rest.sources, rest.targets)), shape=(rest.size, rest.size))
-    levels = np.flatnonzero(~is_hub)[reverse_cuthill_mckee(pattern)]
-    return np.concatenate([levels, np.flatnonzero(is_hub)])
+    is_hub = _hubs(rates)
+    levels = reverse_cuthill_mckee(rates.among(~is_hub).inward)
+    return np.concatenate([np.flatnonzero(~is_hub)[levels], np.flatnonzero(is_hub)])

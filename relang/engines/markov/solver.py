@@ -22,6 +22,8 @@ from relang.laws.law import Law
 from relang.values.operations import Array
 from relang.values.terms import FALSE, Term
 
+_UNLIKELY = 1e-32
+
 
 class MarkovSolver(Solver):
     name = "markov"
@@ -38,7 +40,13 @@ class MarkovSolver(Solver):
 
     def long_run(self, reward: Reward) -> Answer:
         rates = self.space.reward_rates(reward)
-        return weighted_sum(self._long_run_law, rates)
+        likely = self._likely_states
+        answer = weighted_sum(likely, rates)
+        if likely.cut_off and answer.error > 2 * likely.relative_error * (
+            likely.values @ abs(rates)
+        ):
+            return weighted_sum(self._long_run_law, rates)
+        return answer
 
     def at_times(self, reward: Reward, times: Array) -> Answer:
         curves = self._transient.of(self._signed_columns(reward))
@@ -82,7 +90,14 @@ class MarkovSolver(Solver):
         return StateDistribution(dict(states), flows / flows.sum(), law.method, error)
 
     @cached_property
+    def _likely_states(self) -> Solution:
+        """The long-run law, perhaps without states so unlikely that few measures feel them."""
+        return long_run_law(self.space.rates(), self.space.initial, _UNLIKELY)
+
+    @cached_property
     def _long_run_law(self) -> Solution:
+        if self._likely_states.cut_off < _UNLIKELY:
+            return self._likely_states
         return long_run_law(self.space.rates(), self.space.initial)
 
     @cached_property

@@ -10,11 +10,13 @@ import numpy as np
 from relang.engines.process import Process
 from relang.engines.state_space.expansion import Expander, Expansion
 from relang.engines.state_space.keys import KeyIndex, Packing, Rows
+from relang.engines.state_space.look_ahead import LookAhead
 from relang.errors import LimitExceeded, RelangError
 from relang.values.operations import Array
 from relang.values.terms import Term
 from relang.work import checkpoint, current_work
 
+_FIRST_BATCH = 16
 _BATCH_WORDS = 1 << 18
 _TRANSITIONS_PER_STATE = 20
 _NAMES_SHOWN = 6
@@ -40,7 +42,15 @@ class Skeleton:
 
 def search(process: Process, stop: Term) -> Skeleton:
     under_way = _Search(process, stop)
-    under_way.run()
+    under_way.run(_FIRST_BATCH)
+    return under_way.skeleton()
+
+
+def search_again(process: Process, stop: Term, known: Skeleton) -> Skeleton:
+    """The same in one batch, taking the `known` states to be reachable."""
+    under_way = _Search(process, stop)
+    under_way.index.add(known.rows.packed)
+    under_way.run(known.rows.count)
     return under_way.skeleton()
 
 
@@ -80,8 +90,8 @@ class _Search:
         self.vanishing: list[Array] = []
         self.step_probabilities: list[Array] = [np.empty(0)]
 
-    def run(self) -> None:
-        done, batch = 0, 16
+    def run(self, batch: int) -> None:
+        done, look_ahead = 0, LookAhead(self.expander, self.packing, self.index)
         while done < self.index.count:
             checkpoint()
             rows = Rows(self.packing, self.index.keys[:, done : done + batch])
@@ -90,6 +100,7 @@ class _Search:
             check_size(Rows(self.packing, self.index.keys), self.transitions)
             fitting = _BATCH_WORDS * rows.count // ((found + rows.count) * self.packing.words)
             batch = max(1, min(4 * batch, fitting))
+            look_ahead.after_step(done, fitting)
 
     def _record(self, expansion: Expansion, first: int) -> int:
         targets = self.index.add(expansion.successors(self.packing.words))

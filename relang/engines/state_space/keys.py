@@ -63,6 +63,9 @@ class Packing:
             field.write(keys, column)
         return keys
 
+    def unpack(self, keys: Array) -> Array:
+        return np.array([field.excess(keys) + field.low for field in self.fields.values()])
+
 
 class Rows(Mapping[str, Array]):
     """Some states, as a column of floats for each variable. A column is unpacked when read."""

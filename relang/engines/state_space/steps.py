@@ -13,7 +13,7 @@ from relang.engines.state_space.firing import Firing
 from relang.engines.state_space.keys import Rows
 from relang.errors import LimitExceeded
 from relang.values.operations import Array
-from relang.work import checkpoint, current_work
+from relang.work import Limits, checkpoint, current_work
 
 _UNTOUCHED, _INCREASED, _ASSIGNED = 0, 1, 2
 
@@ -79,7 +79,7 @@ def _split(step: Step, rows: Rows, enabled: Array, firing: Firing) -> Step:
             part = _weighted(step, sums_by(origins, weights, rows.count))
             _apply(part, np.searchsorted(origins, part.origins), firing.at(possible), outcome)
             parts.append(part)
-    limit = current_work().limits.states
+    limit = max(current_work().limits.states, Limits.states)
     if sum(len(part.origins) for part in parts) > limit:
         raise LimitExceeded("states.wide_step", firing.event.span, limit=limit)
     return _joined(parts)

@@ -10,14 +10,16 @@ from threading import Lock
 import numpy as np
 
 from relang.engines.process import Event, Process
-from relang.engines.state_space.exploration import Skeleton, check_size, search
+from relang.engines.state_space.exploration import Skeleton, check_size, search, search_again
 from relang.engines.state_space.firing import ROUNDING, Firing, intensity
 from relang.errors import RelangError
 from relang.values.operations import Array
 from relang.values.terms import Term
+from relang.work import checkpoint
 
 _MOST_SKELETONS = 64
 _MOST_TRANSITIONS = 10_000_000
+_MOST_STEPPED_AGAIN = 200_000
 
 
 class _Skeletons:
@@ -49,11 +51,13 @@ _SKELETONS = _Skeletons()
 def weighted_skeleton(process: Process, stop: Term) -> tuple[Skeleton, Array]:
     """The skeleton of a process, and the weight of each of its transitions."""
     structure = (_structure(process), stop)
-    skeleton = None if process.is_discrete else _SKELETONS.get(structure)
-    if skeleton is not None and (weights := _refilled(process, skeleton)) is not None:
+    skeleton = _SKELETONS.get(structure)
+    if skeleton is not None and (weights := _reused(process, stop, skeleton)) is not None:
         check_size(skeleton.rows, len(weights))
         return skeleton, weights
     skeleton = search(process, stop)
+    if process.is_discrete and len(skeleton.sources) <= _MOST_STEPPED_AGAIN:
+        skeleton = search_again(process, stop, skeleton)  # so that a hit gives the same last digits
     _SKELETONS.put(structure, skeleton)
     return skeleton, _weights(process, skeleton)
 
@@ -83,25 +87,40 @@ def _weights(process: Process, skeleton: Skeleton) -> Array:
     return weights
 
 
-def _refilled(process: Process, skeleton: Skeleton) -> Array | None:
+def _reused(process: Process, stop: Term, skeleton: Skeleton) -> Array | None:
     """The weights, unless the new rates open or close a transition, or hold an error."""
     try:
-        weights = _weights(process, skeleton)
-        if len(weights) and not 0 < weights.min() <= weights.max() < math.inf:
-            return None
-        terms = _move_terms(process) if skeleton.dormant else []
-        for move, rows in skeleton.dormant.items():
-            if skeleton.rows.take(rows).evaluate(terms[move]).any():
-                return None
-        first = 0
-        for event in process.events:
-            last = first + len(event.outcomes)
-            if not _has_sound_constant_chances(event):
-                rows = skeleton.sources[skeleton.bounds[first] : skeleton.bounds[last]]
-                Firing(process, event, skeleton.rows.take(rows)).chances()
-            first = last
-    except RelangError:
+        if process.is_discrete:
+            return _stepped_again(process, stop, skeleton)
+        return _refilled(process, skeleton)
+    except RelangError:  # perhaps in a state that can no longer be reached
+        checkpoint()
         return None
+
+
+def _stepped_again(process: Process, stop: Term, old: Skeleton) -> Array | None:
+    if len(old.sources) > _MOST_STEPPED_AGAIN:
+        return None
+    new = search_again(process, stop, old)
+    pairs = (new.bounds, old.bounds), (new.sources, old.sources), (new.targets, old.targets)
+    return _weights(process, new) if all(np.array_equal(*pair) for pair in pairs) else None
+
+
+def _refilled(process: Process, skeleton: Skeleton) -> Array | None:
+    weights = _weights(process, skeleton)
+    if len(weights) and not 0 < weights.min() <= weights.max() < math.inf:
+        return None
+    terms = _move_terms(process) if skeleton.dormant else []
+    for move, rows in skeleton.dormant.items():
+        if skeleton.rows.take(rows).evaluate(terms[move]).any():
+            return None
+    first = 0
+    for event in process.events:
+        last = first + len(event.outcomes)
+        if not _has_sound_constant_chances(event):
+            rows = skeleton.sources[skeleton.bounds[first] : skeleton.bounds[last]]
+            Firing(process, event, skeleton.rows.take(rows)).chances()
+        first = last
     return weights
 
 
