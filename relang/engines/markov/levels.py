@@ -49,7 +49,7 @@ class Level:
         self._merger = None
 
     def cycle(self, law: Array) -> None:
-        """Improve `law` in place: sweep, rescale each group as the coarser chain says, sweep back."""
+        """Improve `law` in place: sweep, rescale the groups by the coarser chain, sweep back."""
         if self.size == 1:
             return
         self.sweep(law, 1)
@@ -82,7 +82,7 @@ class _Merger:
         self.coarse = Level(starts, origins, self._rates[1:], np.empty(count), trickles)
 
     def refill(self, fine: Level, law: Array) -> Array:
-        """Turn `law` into shares of each group, set the coarse rates, and give the groups' masses."""
+        """Turn `law` into shares of each group, set the coarse rates, and give their masses."""
         coarse = self.coarse
         masses = sums_by(self.groups, law, coarse.size)
         law /= masses.take(self.groups)

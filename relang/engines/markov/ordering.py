@@ -49,7 +49,7 @@ def narrow_ordering(rates: Matrix) -> Ordering:
 
 
 def least_width(rates: Matrix) -> float:
-    """A cheap guess at the front of the best order, which errs low: states per level of a search."""
+    """A cheap, low guess at the front of the best order: the states per level of a search."""
     from scipy.sparse.csgraph import breadth_first_order
 
     if _hubs(rates).any():
