@@ -20,3 +20,20 @@ def reference():
 def _show_internal_faults(monkeypatch):
     """A Python exception must fail a test, not pass for an error of the model."""
     monkeypatch.setenv("RELANG_DEBUG", "1")
+
+
+@pytest.fixture
+def relang_command(capsys, monkeypatch, tmp_path):
+    """Runs the command line in a scratch folder, and gives its status, output and errors."""
+    from relang.frontends.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run

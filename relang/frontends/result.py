@@ -11,7 +11,7 @@ from relang.display.text import findings_text
 from relang.errors import RelangError
 from relang.runtime.results import Finding, Status
 from relang.values.lists import described
-from relang.values.objects import Record, Value
+from relang.values.objects import Object, Record, Value
 from relang.values.tables import Table
 from relang.values.units import Quantity
 
@@ -29,7 +29,13 @@ class Result:
 
     @property
     def value(self) -> Any:
-        """In `unit`: a float, bool, str, array or list, or a dict for a record or a table."""
+        """In `unit`: a float, bool, str, array or list, or a dict for a record or a table.
+
+        A system's graph is a networkx graph, and a large generator a `scipy.sparse` array.
+        """
+        value = self._finding.value
+        if isinstance(value, Object) and (native := value.native()) is not None:
+            return native
         return _python_value(self._finding.shown)
 
     @property

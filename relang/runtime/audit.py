@@ -31,6 +31,14 @@ def audited(program: Program) -> list[Diagnostic]:
     return in_text_order([*found, *current_work().warnings])
 
 
+def audit_evaluated(program: Program) -> None:
+    """Warn of what is idle in the systems that a run has used. Results report the errors."""
+    for value in program.evaluated():
+        if isinstance(value, Object):
+            with suppress(RelangError), guarded(None):
+                value.audit()
+
+
 def in_text_order(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
     """Each once, however many results met it."""
     distinct = {(d.code, d.span, d.message): d for d in diagnostics}

@@ -95,6 +95,10 @@ class Program:
         current_work().warnings.extend(d for d in found if d.severity == "warning")
         return definition
 
+    def evaluated(self) -> list[Value]:
+        """The values computed so far at the model's own parameter values."""
+        return [variants[()][0] for variants in self._cache.values() if () in variants]
+
     def scope_of(self, definition: Definition) -> Scope:
         """Where a definition is evaluated, at the model's own parameter values."""
         if definition.errors:

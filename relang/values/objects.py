@@ -62,6 +62,10 @@ class Object:
         """What `show` prints: text, a number, a `Record` or a `Table`."""
         return self.described
 
+    def native(self) -> Any:
+        """What Python callers get in place of the summary, if a library has a type for it."""
+        return None
+
     def audit(self) -> None:
         """Raise the errors and warnings that can be found without solving."""
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from relang.errors import RelangError
 from relang.values.operations import Array, array_function
-from relang.values.terms import Term, subterms
+from relang.values.terms import NeedsValue, Term, subterms
 
 Columns = Mapping[str, Any]
 
@@ -41,7 +41,10 @@ class Program:
     def __call__(self, columns: Columns) -> list[Any]:
         values = self._constants.copy()
         for index, name in self._inputs:
-            values[index] = np.asarray(columns[name], dtype=float)
+            try:
+                values[index] = np.asarray(columns[name], dtype=float)
+            except KeyError:  # such as a parameter that is being traced through a whole system
+                raise NeedsValue from None
         with np.errstate(all="ignore"):
             for index, function, args, spent in self._steps:
                 values[index] = function(*[values[arg] for arg in args])

@@ -70,6 +70,9 @@ class StateGraph(Object):
     def summary(self) -> Value:
         return self.arcs()
 
+    def native(self) -> Any:
+        return self.graph.copy()
+
 
 class SparseMatrix(Object):
     """A generator that is too large to hold in full. `matrix` is a `scipy.sparse` array."""
@@ -81,6 +84,9 @@ class SparseMatrix(Object):
 
     def summary(self) -> Value:
         return f"a sparse matrix of {self.matrix.shape[0]} rows and {self.matrix.nnz} entries"
+
+    def native(self) -> Any:
+        return self.matrix.copy()
 
 
 def generator_of(process: Process, time: Unit) -> Value:

@@ -18,7 +18,7 @@ from relang.frontends.commands.common import (
     report,
     work_for,
 )
-from relang.runtime.audit import in_text_order
+from relang.runtime.audit import audit_evaluated, in_text_order
 from relang.runtime.program import Program
 from relang.runtime.results import Finding, finding_of
 from relang.values.tables import Table
@@ -41,6 +41,7 @@ def run(options: Namespace) -> int:
             diagnostics += program.diagnostics
             for name, definition in chosen_results(program, options.only).items():
                 findings.append(finding_of(program, definition, name))
+            audit_evaluated(program)
             if options.out:
                 _write_files(findings, options.out, program)
         except UsageError:
