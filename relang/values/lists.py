@@ -78,7 +78,7 @@ def items_of(value: Value) -> Sequence[Value]:
     if not isinstance(magnitude, np.ndarray):
         raise RelangError("values.not_list", found=described(value))
     items = magnitude.tolist() if magnitude.ndim == 1 else list(magnitude)
-    return [Quantity(item, unit) for item in items] if unit.powers else items
+    return items if unit is PLAIN else [with_unit(item, unit) for item in items]
 
 
 def list_of(items: Iterable[Value]) -> Value:

@@ -139,7 +139,7 @@ def quantity(amount: Any, unit: Unit) -> Any:
 
 def with_unit(magnitude: Any, unit: Unit) -> Any:
     """A magnitude that is already in base units, to be shown in `unit`."""
-    return Quantity(magnitude, unit) if unit.powers else magnitude
+    return Quantity(magnitude, unit) if unit.powers or unit.alias else magnitude
 
 
 def split_unit(value: Any) -> tuple[Any, Unit]:

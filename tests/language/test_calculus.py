@@ -31,7 +31,7 @@ system Pool {
         ("derivative(Pool.availability, mu) with (n = 6)", 6 * 1e-18 / 0.501**7),
         ("maximize(Pool.profit over n in 1..6).n", 2),
         (
-            "minimize((x - 1)^2 + (y - 2)^2 over x in -5..5, y in -5..5, subject_to = x + y <= 1).value",
+            "minimize(x^2 + y^2 over x in -5..5, y in -5..5, subject_to = x + y >= 2).value",
             2,
         ),
         ("minimize(abs(x - 2.4) over x in [1, 2, 7]).x", 2),

@@ -91,6 +91,7 @@ def test_statistics_match_numpy():
         ("85 degC + 10 K", 95, "degC"),
         ("sqrt(4 h * 9 h)", 6, "h"),
         ("0.001 in h per yr", 8.76, "h per yr"),
+        ("[0.001 in h per yr][1]", 8.76, "h per yr"),
         ("2 MW * 3 h in MWh", 6, "MWh"),
         ("max(0, -2 h)", 0, "h"),
         ("0.7 eV / (boltzmann * 1 K)", 0.7 * 11604.518121550, None),

@@ -162,7 +162,7 @@ def test_the_arcs_of_a_discrete_diagram_exclude_each_other():
 def test_a_law_may_differ_between_runs_of_its_clock():
     system = """system S {
       var kind in 1..2
-      event done after erlang(2, mean = kind) { kind = 3 - kind }
+      event done after erlang(shape = 2, mean = kind) { kind = 3 - kind }
     }"""
     assert value(system, "mean(kind)") == pytest.approx(5 / 3)
 
@@ -170,7 +170,7 @@ def test_a_law_may_differ_between_runs_of_its_clock():
 def test_a_law_may_not_change_while_its_clock_runs():
     system = """system S {
       var kind in 1..2
-      event done after erlang(2, mean = kind) { skip }
+      event done after erlang(shape = 2, mean = kind) { skip }
       event change at 1 { kind = 3 - kind }
     }"""
     with pytest.raises(relang.RelangError, match="`change` changes the law of `done`"):

@@ -61,9 +61,9 @@ def test_unlike_units_in_one_group():
 
 
 def test_ageing_units_keep_their_own_ages():
-    clauses = "unit u[2] { need 1; fails after erlang(2, rate = 1) }"
+    clauses = "unit u[2] { need 1; fails after erlang(shape = 2, rate = 1) }"
     assert measure(clauses, "reliability(3)").value == close(1 - (1 - 4 * math.exp(-3)) ** 2)
-    cold = "unit u[3] { standby cold; fails after erlang(2, rate = 1) }"
+    cold = "unit u[3] { standby cold; fails after erlang(shape = 2, rate = 1) }"
     assert measure(cold, "mttf").value == close(6)
 
 
@@ -86,6 +86,12 @@ def test_a_reaction_runs_once_for_each_unit_that_a_shock_fails():
     assert measure(clauses, "count(u.failed, until = down)").value == close(3)
 
 
+def test_one_failure_may_set_off_the_next():
+    clauses = "unit u[4] { need 1; fails at 1 }\non u.failed { chance 0.5: fail u; else: skip }"
+    assert measure(clauses, "accumulated(1, until = u.failed > 0)").value == close(0.25)
+    assert measure(clauses, "count(u.failed, until = u.failed > 0)").value == close(1.875)
+
+
 def test_coverage_with_reboot_or_loss():
     assert_same(
         """unit u[2] { need 1; fails at 0.1; covered with 0.9, else reboots at 5; repaired at 1 }
@@ -106,12 +112,12 @@ def test_coverage_with_reboot_or_loss():
 
 
 TWO = """unit a { fails at 0.2; repaired %s by c }
-unit b { fails at 0.5; repaired after erlang(2, mean = 1) by c }
+unit b { fails at 0.5; repaired after erlang(shape = 2, mean = 1) by c }
 up when a.up or b.up
 crew c %s"""
 TWO_BY_HAND = """states both, a, b, a_b, b_a
 clock mend_a = exponential(rate = 3)
-clock mend_b = erlang(2, mean = 1)%s
+clock mend_b = erlang(shape = 2, mean = 1)%s
 both -> a at 0.2
 both -> b at 0.5
 a -> a_b at 0.5
@@ -182,7 +188,7 @@ def test_a_hidden_failure_waits_for_its_test_and_summons_no_crew():
 
 
 def test_units_may_rest_while_the_system_is_down():
-    clauses = """unit a { fails after erlang(3, mean = 10); repaired at 1; rests while down }
+    clauses = """unit a { fails after erlang(shape = 3, mean = 10); repaired at 1; rests while down }
     unit b { fails at 0.2; repaired at 4; rests while down }"""
     assert measure(clauses, "availability").value == close(1 / (1 + 0.1 + 0.05))
 
@@ -201,8 +207,8 @@ def test_block_replacement_also_renews_what_nothing_repairs():
 
 
 def test_minimal_repair_leaves_the_age_as_it_was():
-    clauses = """unit u { fails after weibull(shape = 2, scale = 10); minimally repaired immediately
-      replaced every 20 }"""
+    clauses = """unit u { fails after weibull(shape = 2, scale = 10)
+      minimally repaired immediately; replaced every 20 }"""
     found = measure(clauses, "count(u.failed, 50)")
     assert found.value == pytest.approx(4 + 4 + 1, abs=2 * found.error)
     assert found.error < 0.1

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import partial
 
-from relang.compiler.systems import effects
-from relang.compiler.systems.builder import Draft, Reaction, SystemBuilder
+from relang.compiler.systems.builder import Draft, SystemBuilder
 from relang.compiler.systems.effects import Path
 from relang.compiler.systems.kernel import lost_condition
+from relang.compiler.systems.reactions import reacted
 from relang.engines.process import Delay, Event, Impulse, Outcome, Process, Reward, State, Timing
 from relang.errors import RelangError, Span
 from relang.values.operations import Array
@@ -19,7 +19,6 @@ from relang.values.programs import evaluate
 from relang.values.terms import (
     FALSE,
     ONE,
-    ZERO,
     ArrayFunction,
     Term,
     input_term,
@@ -28,8 +27,6 @@ from relang.values.terms import (
     substitute,
 )
 from relang.work import checkpoint
-
-_LONGEST_CHAIN_OF_REACTIONS = 20
 
 
 @dataclass(frozen=True)
@@ -61,7 +58,7 @@ def assembled(builder: SystemBuilder) -> Assembly:
     for draft in builder.drafts:
         checkpoint()
         try:
-            paths = [p for first in draft.effect(start) for p in _reacted(builder, first)]
+            paths = [p for first in draft.effect(start) for p in reacted(builder, first)]
         except RelangError as error:
             error.locate(draft.span)
             raise
@@ -113,47 +110,6 @@ def _without_restarts_beyond(used: set[str], event: Event) -> Event:
         return event
     kept = (replace(o, restarts=tuple(c for c in o.restarts if c in used)) for o in event.outcomes)
     return replace(event, outcomes=tuple(kept))
-
-
-def _reacted(
-    builder: SystemBuilder, path: Path, earlier: Path | None = None, depth: int = 0
-) -> list[Path]:
-    """The reactions to what has happened since `earlier`, and then those to what they do."""
-    earlier = earlier or Path(path.derived)
-    triggered = [
-        (r, times) for r in builder.reactions if (times := _times(r, earlier, path)) is not ZERO
-    ]
-    if not triggered:
-        return [path]
-    if depth == _LONGEST_CHAIN_OF_REACTIONS:
-        raise RelangError("systems.endless_reaction", triggered[0][0].span)
-    paths = [path]
-    for reaction, times in triggered:
-        names = () if isinstance(reaction.occasion, Term) else reaction.occasion
-        most = (
-            int(times.data)
-            if times.is_constant
-            else sum(builder.most_times.get(n, 1) for n in names) or 1
-        )
-        for done in range(most):
-            paths = [
-                q
-                for p in paths
-                for q in effects.split(p, times > done, reaction.effect, effects.skip)
-            ]
-    # A condition is watched across the event itself, so that a reaction cannot set itself off.
-    return [q for p in paths for q in _reacted(builder, p, replace(path, state=p.state), depth + 1)]
-
-
-def _times(reaction: Reaction, earlier: Path, path: Path) -> Term:
-    if isinstance(reaction.occasion, Term):
-        before, after = earlier.now(reaction.occasion), path.now(reaction.occasion)
-        return ZERO if before is after else select(~before & after, ONE, ZERO)
-    times = ZERO
-    for name in reaction.occasion:
-        if path.counts.get(name, ZERO) is not earlier.counts.get(name, ZERO):
-            times = times + (path.counts[name] - earlier.counts.get(name, ZERO))
-    return times
 
 
 def _watching_laws(path: Path, event: Draft, watched: list[Draft]) -> Path:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 from relang.errors import RelangError
 from relang.values.terms import (
@@ -23,6 +24,8 @@ from relang.values.terms import (
     select,
     substitute,
 )
+
+Item = TypeVar("Item")
 
 _MOST_OUTCOMES = 100_000
 
@@ -99,7 +102,7 @@ def in_order(*effects: Effect) -> Effect:
     def run(path: Path) -> list[Path]:
         paths = [path]
         for effect in effects:
-            paths = _limited([after for each in paths for after in effect(each)])
+            paths = limited([after for each in paths for after in effect(each)])
         return paths
 
     return run
@@ -112,7 +115,7 @@ def by_chance(branches: Iterable[tuple[Operand, Effect]]) -> Effect:
         chances = [as_number(path.now(chance)) for chance, _ in branches]
         weighted = zip(chances, branches, strict=True)
         taken = [(c, effect) for c, (_, effect) in weighted if c is not ZERO]
-        return _limited([p for c, effect in taken for p in effect(_weighted(path, c))])
+        return limited([p for c, effect in taken for p in effect(_weighted(path, c))])
 
     return run
 
@@ -145,7 +148,7 @@ def split(path: Path, holds: Term, effect: Effect, otherwise: Effect) -> list[Pa
     taken, passed = effect(path), otherwise(path)
     if len(taken) == len(passed) == 1 and _can_merge(taken[0], passed[0]):
         return [_merged(holds, taken[0], passed[0])]
-    return _limited(
+    return limited(
         [replace(p, chance=select(holds, p.chance, ZERO)) for p in taken]
         + [replace(p, chance=select(holds, ZERO, p.chance)) for p in passed]
     )
@@ -167,7 +170,7 @@ def _merged(holds: Term, first: Path, second: Path) -> Path:
     return replace(first, state=state, assigned=first.assigned | second.assigned, counts=counts)
 
 
-def _limited(paths: list[Path]) -> list[Path]:
+def limited(paths: list[Item]) -> list[Item]:
     if len(paths) > _MOST_OUTCOMES:
         raise RelangError("systems.outcomes", limit=_MOST_OUTCOMES)
     return paths
