@@ -188,7 +188,8 @@ def test_a_hidden_failure_waits_for_its_test_and_summons_no_crew():
 
 
 def test_units_may_rest_while_the_system_is_down():
-    clauses = """unit a { fails after erlang(shape = 3, mean = 10); repaired at 1; rests while down }
+    clauses = """unit a { fails after erlang(shape = 3, mean = 10); repaired at 1
+      rests while down }
     unit b { fails at 0.2; repaired at 4; rests while down }"""
     assert measure(clauses, "availability").value == close(1 / (1 + 0.1 + 0.05))
 
