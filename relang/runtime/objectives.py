@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 
 from relang.compiler.scope import errors_at
 from relang.engines.search.ranges import Variable
-from relang.errors import LimitExceeded, RelangError
+from relang.engines.search.region import scattered
+from relang.errors import LimitExceeded, RelangError, Undefined
 from relang.runtime.scope import Scope
 from relang.runtime.sweeps import Sweep
 from relang.syntax.tree import Node
 from relang.values.arithmetic import operate
-from relang.values.lists import Range, described
+from relang.values.indexing import indexed
+from relang.values.lists import Range, described, is_list, items_of
 from relang.values.measured import Ledger, measured, record, recording
 from relang.values.objects import Value
 from relang.values.terms import NeedsValue, Term, as_term, input_term
@@ -40,12 +44,29 @@ class Objective:
         units: Sequence[Unit],
         sides: Sequence[Node],
     ) -> Objective:
-        def difference(point: list[Value]) -> Value:
-            inner = scope_at(point)
-            with errors_at(sides[0]):
-                return operate("-", *map(inner.evaluate, sides))
+        return cls(partial(_difference, scope_at, sides), units, sides[0])
 
-        return cls(difference, units, sides[0])
+    @classmethod
+    def of_differences(
+        cls,
+        scope_at: Callable[[list[Value]], Scope],
+        variables: Sequence[Variable],
+        sides: Sequence[Node],
+    ) -> list[Objective]:
+        """One for each item, if the sides are lists at the first point where they have a value."""
+        units = [variable.unit for variable in variables]
+
+        def item(number: float, point: list[Value]) -> Value:
+            return indexed(_difference(scope_at, sides, point), [number])
+
+        for point in scattered(variables, 8)[::-1].tolist():
+            with suppress(Undefined), recording(), working(current_work().without_warnings()):
+                gap = _difference(scope_at, sides, [*map(with_unit, point, units)])
+                if not is_list(gap):
+                    break
+                numbers = range(1, len(items_of(gap)) + 1)
+                return [cls(partial(item, float(k)), units, sides[0]) for k in numbers]
+        return [cls.of_difference(scope_at, units, sides)]
 
     @classmethod
     def of_equation(cls, sweep: Sweep, units: Sequence[Unit]) -> Objective:
@@ -87,6 +108,14 @@ class Objective:
             self._unit = split_unit(value)[1]
         with errors_at(self._node):
             return magnitude_in(value, self.unit, "every value of this")
+
+
+def _difference(
+    scope_at: Callable[[list[Value]], Scope], sides: Sequence[Node], point: list[Value]
+) -> Value:
+    inner = scope_at(point)
+    with errors_at(sides[0]):
+        return operate("-", *map(inner.evaluate, sides))
 
 
 def reported(value: float, error: float, method: str, source: Objective) -> float:

@@ -23,6 +23,9 @@ from relang.values.units import UNITS
 
 PARAMETER_TYPES = ("int", "number", "text", "bool")
 
+_LENT_BY_FITS = frozenset({"law", "life", "curve", "intensity", "mtbf"})
+"""The functions that a fit lends to an expression, as in `found.interval(curve(20))`."""
+
 
 class Surroundings(Protocol):
     """The names that every model has without defining them."""
@@ -92,7 +95,7 @@ class Checker:
         names = set(place.bound)
         for callee in place.callees:
             opened = self._names_opened(callee, place, module)
-            if opened is None and role == "value":
+            if opened is None and (role == "value" or node.text in _LENT_BY_FITS):
                 return
             names.update(opened or ())
         if node.text not in names:

@@ -36,6 +36,7 @@ def compared(op: str, left: Value, right: Value) -> Value | None:
         position = lookup([_index(choice.labels, x) for x in other.labels], other.position)
         same = choice.position.equals(other.position if other.labels == choice.labels else position)
     else:
+        other = next((label for label in choice.labels if same_text(label, other)), other)
         same = choice.position.equals(position_among(choice.labels, other))
     return as_value(same if op == "==" else ~same)
 

@@ -91,7 +91,7 @@ class Belief(Object):
         if any(law.atoms() for law in laws):
             raise RelangError("inference.prior_atoms")
         pairs = list(zip(objective.unknowns, laws, strict=True))
-        unknowns = [u.narrowed(Unknown(u.name, *map(float, law.support))) for u, law in pairs]
+        unknowns = [u.narrowed(Unknown(u.name, *law.support)) for u, law in pairs]
         for unknown in (unknown for unknown in unknowns if not unknown.low < unknown.high):
             raise RelangError("inference.bounds", name=unknown.name)
         medians = [float(law.quantile(np.array([0.5]))[0]) for law in laws]

@@ -103,7 +103,7 @@ class Staircase(Object):
     def mean(self, until: Value | None = None) -> Value:
         """The mean life or, where some units outlast the data, the mean time lived `until` then."""
         ends = self._times(math.inf if until is None else until)
-        if ends.ndim or self.estimate.risk.times.min(initial=ends) < 0:
+        if ends.ndim or np.append(self.estimate.risk.times, ends).min() < 0:
             raise RelangError("inference.until")
         edges = np.minimum(np.append(0, self.estimate.risk.times), ends)
         widths = np.diff(edges, append=min(ends, max(self.estimate.risk.end, edges[-1])))

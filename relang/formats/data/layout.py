@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
@@ -66,7 +67,7 @@ def _with_unit(heading: str, unit: Cell) -> str:
     return heading if is_gap(unit) else f"{heading} ({cell_text(unit).strip('()[]')})"
 
 
-def _filled(row: Row) -> list[Cell]:
+def _filled(row: Sequence[Cell]) -> list[Cell]:
     return [cell for cell in row if cell != ""]
 
 
@@ -185,7 +186,7 @@ def _check_widths(body: Sheet, width: int, value_columns: list[int]) -> None:
         if len(cells) < least or (
             len(cells) > width and (any(cells[width:]) or len(cells) > usual)
         ):
-            if _TOTAL.fullmatch(cells[0]):
+            if _TOTAL.fullmatch(str(cells[0])):
                 continue
             raise RelangError(
                 "reading.fields", place=body.place(row), count=len(cells), width=width

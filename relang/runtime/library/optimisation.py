@@ -13,14 +13,15 @@ from relang.syntax.tree import Node
 from relang.values.lists import Range
 from relang.values.measured import error_of
 from relang.values.objects import Record, Value
-from relang.values.units import Unit, with_unit
+from relang.values.units import with_unit
 
 
 def minimize(goal: Sweep, *, subject_to: Expression | None = None) -> Record:
     """`minimize(e over x in a..b, …)`: a record of the least `value` and of each variable there.
 
     A range is continuous unless its parameter is whole or it has a step. A list is tried item by
-    item. `subject_to` takes comparisons joined by `and`. Undefined points are passed over.
+    item. `subject_to` takes comparisons, of numbers or lists, joined by `and`. Undefined points
+    are passed over.
     """
     return _best(minimise, goal, subject_to)
 
@@ -42,10 +43,13 @@ def _best(search: Callable[..., Optimum], goal: Sweep, subject_to: Expression | 
         return [lists[k][int(x) - 1] if k in lists else x for k, x in enumerate(point)]
 
     objective = Objective(lambda point: goal.at(decoded(point)), units, goal.body)
-    limits, balances = [], []
+    limits: list[Callable[..., float]] = []
+    balances: list[Callable[..., float]] = []
     for left, op, right in _comparisons(subject_to.node) if subject_to else ():
-        (balances if op == "==" else limits).append(
-            _excess(goal, decoded, units, (left, op, right))
+        sides = (right, left) if op in (">", ">=") else (left, right)
+        gaps = Objective.of_differences(lambda x: goal.scope_at(decoded(x)), variables, sides)
+        (balances if op == "==" else limits).extend(
+            map(_strict, gaps) if op in ("<", ">") else gaps
         )
     best = search(objective, variables, limits, balances)
     point = [
@@ -77,16 +81,6 @@ def _comparisons(node: Node) -> list[tuple[Node, str, Node]]:
     return list(zip(node.children[::2], signs, node.children[2::2], strict=False))
 
 
-def _excess(
-    goal: Sweep,
-    decoded: Callable[[list[Value]], list[Value]],
-    units: list[Unit],
-    comparison: tuple[Node, str, Node],
-) -> Callable[..., float]:
-    """By how much a point breaks the comparison: at most 0 where it holds."""
-    left, op, right = comparison
-    sides = (right, left) if op in (">", ">=") else (left, right)
-    gap = Objective.of_difference(lambda point: goal.scope_at(decoded(point)), units, sides)
-    if op not in ("<", ">"):
-        return gap
-    return lambda *point: gap(*point) or 5e-324  # equality breaks a strict comparison
+def _strict(gap: Objective) -> Callable[..., float]:
+    """Equality breaks a strict comparison."""
+    return lambda *point: gap(*point) or 5e-324
