@@ -134,7 +134,8 @@ class Process:
     def describe(self, state: State) -> str:
         """A state as a message shows it."""
         pairs = zip(self.variables, state, strict=True)
-        return ", ".join(f"{variable.name} = {variable.shown(value)}" for variable, value in pairs)
+        parts = (f"{variable.name} = {variable.shown(value)}" for variable, value in pairs)
+        return ", ".join(part.removeprefix("state = ") for part in parts)
 
 
 @dataclass(frozen=True)

@@ -141,8 +141,8 @@ class Program:
     ) -> tuple[Value, Ledger]:
         checkpoint()
         if (definition, key) in self._active:
-            names = [active.name for active, _ in self._active]
-            path = " -> ".join([*names[names.index(definition.name) :], definition.name])
+            loop = list(self._active)[list(self._active).index((definition, key)) :]
+            path = " -> ".join([*(active.name for active, _ in loop), definition.name])
             raise RelangError("names.cycle", name=definition.name, path=path)
         # Only a definition that reads itself under ever new parameter values gets this far.
         if key and len(self._active) > len(self._cache) + current_work().limits.recursion:

@@ -46,6 +46,8 @@ def _columns(statement: Node, taken: list[str]) -> dict[str, Node]:
         body = argument.children[1] if argument.kind == "named" else argument
         body = body.children[0] if body.kind == "sweep" else body
         name = argument.children[0].text if argument.kind == "named" else body.written
+        if name in taken and body.written == name:
+            continue
         if name in columns or name in taken:
             raise RelangError("results.table_column", argument.span, name=name)
         columns[name] = body

@@ -74,6 +74,8 @@ class Checker:
             yield Diagnostic("names.parameter_type", definition.statement.children[1].span, facts)
         if body is None:
             return
+        if definition.kind in ("let", "param"):
+            yield from _check_lone_sweep(definition.statement)
         shared = table_sweep(body) if body.kind in ("table", "plot") else None
         for node, place in placed_nodes(body, opening_place(body)):
             for reference in references_at(node, place):
@@ -200,7 +202,17 @@ def _check_fields(node: Node) -> Iterator[Diagnostic]:
     return _check_distinct(part.children[0] for part in parts)
 
 
+def _check_lone_sweep(node: Node) -> Iterator[Diagnostic]:
+    """Only a call or a statement such as `show` can take what follows the ranges."""
+    sweep = node.children[-1]
+    for name in (option.children[0] for option in sweep.all("named") if sweep.kind == "sweep"):
+        yield Diagnostic("calls.misplaced_option", name.span, {"argument": name.text})
+
+
 _SHAPE_CHECKS = {
+    "group": _check_lone_sweep,
+    "let": _check_lone_sweep,
+    "fn": _check_lone_sweep,
     "power": _check_power,
     "product": _check_product,
     "lambda": lambda node: _check_distinct(node.children[:-1]),

@@ -76,15 +76,17 @@ class _Parser:
         return self.position < len(self.tokens)
 
     def skip_statement(self, first: int) -> None:
-        """Go on to the next line that opens with a statement's keyword, indented no further."""
+        """Go on to the next line that seems to open a statement, and is indented no further."""
         tokens, start = self.tokens, [self.tables.start]
         column = Span(self.source, tokens[first].start, 0).column
+        braces = 0
         for self.position in range(first + 1, len(tokens)):
             token = tokens[self.position]
+            braces += (token.text == "{") - (token.text == "}")
             if (
                 tokens[self.position - 1].kind == "BREAK"
                 and Span(self.source, token.start, 0).column <= column
-                and can_take(start, [token], self.tables)
+                and (can_take(start, [token], self.tables) or (token.kind == "NAME" and not braces))
             ):
                 return
         self.position = len(tokens)
