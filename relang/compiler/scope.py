@@ -20,6 +20,28 @@ class Scope(Protocol):
     def deferred(self, node: Node) -> Deferred: ...
 
 
+class Locals(dict[str, Value]):
+    """The `let`s and `fn`s of a block, each evaluated when it is first read."""
+
+    def __init__(self, statements: list[Node], scope: Scope) -> None:
+        super().__init__({statement.children[0].text: statement for statement in statements})
+        self.scope = scope.having(self)
+
+    def __getitem__(self, name: str) -> Value:
+        value = super().__getitem__(name)
+        if value is None:
+            raise RelangError("names.cycle", name=name, path=f"{name} -> {name}")
+        if isinstance(value, Node):
+            statement, self[name] = value, None
+            try:
+                value = self.scope.evaluate(
+                    statement if statement.kind == "fn" else statement.children[1]
+                )
+            finally:
+                self[name] = value
+        return value
+
+
 @contextmanager
 def errors_at(node: Node) -> Iterator[None]:
     """Point at `node` with any error that does not yet point at the user's text."""

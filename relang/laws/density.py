@@ -7,19 +7,30 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from relang.errors import Undefined
 from relang.laws.discrete import Finite
-from relang.laws.formula_law import FormulaLaw, from_smaller_tail, log, settled
-from relang.laws.integral_terms import log_integral
+from relang.laws.formula_law import (
+    FormulaLaw,
+    from_smaller_tail,
+    known_cuts,
+    known_lumps,
+    log,
+    settled,
+)
+from relang.laws.integral_terms import LOG_LEAST, log_integral
 from relang.laws.law import Atoms, Form, Law
 from relang.values.terms import NeedsValue, Operand, Term, apply
 
 
 class DensityLaw(FormulaLaw):
     """A subclass gives `log_density`. It may have atoms, and a defect."""
+
+    log_floor: ClassVar[float] = LOG_LEAST
+    """The log of the least probability for which the density is accurate."""
 
     @abstractmethod
     def log_density(self, x: Term) -> Term: ...
@@ -31,8 +42,8 @@ class DensityLaw(FormulaLaw):
     def inside(self, form: Form, x: Term) -> Operand:
         if form == "log_pdf":
             return self.log_density(x)
-        below = log_integral(self.log_density, self.support[0], x, self.cuts())
-        above = log_integral(self.log_density, x, self.support[1], self.cuts())
+        below = log_integral(self.log_density, self.support[0], x, self.cuts(), self.log_floor)
+        above = log_integral(self.log_density, x, self.support[1], self.cuts(), self.log_floor)
         if lumps := known_lumps(self):
             values, masses = np.array(lumps).T
             atoms, log_share = Finite(values, masses), math.log(masses.sum())
@@ -43,22 +54,6 @@ class DensityLaw(FormulaLaw):
     def formula(self, form: Form, x: Term) -> Term:
         has_lumps = form != "log_pdf" and known_lumps(self)
         return apply("+", self.inside(form, x), 0.0) if has_lumps else super().formula(form, x)
-
-
-def known_lumps(law: Law) -> Atoms:
-    """The atoms, and the defect as one at infinity. A law of terms is taken to have none."""
-    try:
-        return (*law.atoms(), *([(math.inf, law.defect())] if law.defect() else []))
-    except NeedsValue:
-        return ()
-
-
-def known_cuts(law: Law) -> tuple[float, ...]:
-    """The landmarks and breakpoints, unless they depend on terms."""
-    try:
-        return (*law.landmarks, *law.breakpoints())
-    except NeedsValue:
-        return ()
 
 
 @dataclass(frozen=True)
@@ -103,4 +98,6 @@ class LengthBiased(DensityLaw):
 
 def length_biased(base: Law, power: float) -> Law:
     law = LengthBiased(base, power)
+    if law.log_total in (-math.inf, math.inf):
+        raise Undefined("laws.no_bias", power=power)
     return Finite(*np.array(law.atoms()).T) if base.is_discrete else law

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from relang.laws.law import Form, Law
+from relang.laws.law import Atoms, Form, Law
 from relang.values.derivatives import differentiate
 from relang.values.operations import Array
 from relang.values.programs import evaluate
@@ -69,6 +69,22 @@ def within(support: tuple[Any, Any], form: Form, x: Term, inside: Operand) -> Te
     if form == "log_pdf":
         return select((x < low) | (x > high), -math.inf, inside)
     return select(x <= low, BELOW_SUPPORT[form], select(x >= high, ABOVE_SUPPORT[form], inside))
+
+
+def known_lumps(law: Law) -> Atoms:
+    """The atoms, and the defect as one at infinity. A law of terms is taken to have none."""
+    try:
+        return (*law.atoms(), *([(math.inf, law.defect())] if law.defect() else []))
+    except NeedsValue:
+        return ()
+
+
+def known_cuts(law: Law) -> tuple[float, ...]:
+    """The landmarks and breakpoints, unless they depend on terms."""
+    try:
+        return (*law.landmarks, *law.breakpoints())
+    except NeedsValue:
+        return ()
 
 
 class FormulaLaw(Law):

@@ -28,6 +28,7 @@ from relang.values.terms import (
     substitute,
 )
 
+LOG_LEAST = -700.0
 _DISTANCES = 2.0 ** np.concatenate(
     [np.arange(-900, -64, 12), np.arange(-64, 64, 0.25), np.arange(64, 900, 12)]
 )
@@ -38,12 +39,13 @@ def log_integral(
     low: Operand,
     high: Operand,
     cuts: Sequence[Operand] = (),
+    log_floor: float = LOG_LEAST,
 ) -> Term:
     """log ∫ exp(log_integrand(u)) du. `cuts` are places worth a close look, in any order."""
     variable = f"@{uuid4().hex}"
     body = as_term(log_integrand(input_term(variable)))
     names = tuple(sorted(body.inputs - {variable}))
-    integral = _Integral(body, None, variable, names)
+    integral = _Integral(body, None, variable, names, log_floor)
     ends = as_term(low), as_term(high)
     inner = dict.fromkeys([*map(as_term, cuts), *joins(body, variable)])
     marks = [cut for cut in inner if cut not in ends]
@@ -61,6 +63,7 @@ class _Integral:
     weight: Term | None
     variable: str
     names: tuple[str, ...]
+    log_floor: float
 
     @cached_property
     def function(self) -> ArrayFunction:
@@ -88,14 +91,14 @@ class _Integral:
         integrand = integral._integrand(parameters)
         if all(len(each) == 1 for each in (*parameters, *cuts)):
             if len(low) == 1:
-                return _running(integrand, low[0], high, cuts, 1)
+                return _running(integrand, low[0], high, cuts, 1, integral.log_floor)
             if len(high) == 1:
-                return _running(integrand, high[0], low, cuts, -1)
+                return _running(integrand, high[0], low, cuts, -1, integral.log_floor)
         inner = np.broadcast_arrays(low, high, *(cuts or [0.0]), *parameters)[
             : 2 + (len(cuts) or 1)
         ]
         edges = np.fmin(np.fmax(np.column_stack(inner), inner[0][:, None]), inner[1][:, None])
-        return row_integrals(integrand, np.sort(edges, axis=1))
+        return row_integrals(integrand, np.sort(edges, axis=1), integral.log_floor)
 
     def _integrand(self, parameters: list[Array]) -> RowIntegrand:
         compiled = program(self.body, as_term(1.0 if self.weight is None else self.weight))
@@ -141,14 +144,19 @@ class _Integral:
 
 
 def _running(
-    integrand: RowIntegrand, fixed: float, moving: Array, cuts: list[Array], direction: int
+    integrand: RowIntegrand,
+    fixed: float,
+    moving: Array,
+    cuts: list[Array],
+    direction: int,
+    log_floor: float,
 ) -> Scaled:
     """Integrals of one function that share an end are running totals over the gaps."""
     moving = np.maximum(moving, fixed) if direction > 0 else np.minimum(moving, fixed)
     low, high = min(fixed, moving.min()), max(fixed, moving.max())
     marks = np.concatenate([[0.0], *cuts, summits(integrand, low, high)])
     points = np.unique(np.concatenate([[fixed], moving, marks[(low < marks) & (marks < high)]]))
-    gaps = gap_integrals(integrand, points).rows(slice(None, None, direction))
+    gaps = gap_integrals(integrand, points, log_floor).rows(slice(None, None, direction))
     gains, losses = (
         np.logaddexp.accumulate(
             np.append(-np.inf, gaps.log_scale + np.log(np.maximum(part, 0) / 2))

@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relang.laws.density import known_cuts, known_lumps
 from relang.laws.discrete import Counts
 from relang.laws.formula_law import (
     VARIABLE,
     FormulaLaw,
     X,
     from_smaller_tail,
+    known_cuts,
+    known_lumps,
     log,
     log_sum,
     settled,

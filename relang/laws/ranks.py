@@ -145,6 +145,18 @@ def ranked(parts: tuple[Law, ...], rank: int) -> Law:
     return parts[0] if len(parts) == 1 else _listed_if_discrete(Ranked(parts, rank))
 
 
+def extreme_of(op: str, first: Law, second: Law) -> Law:
+    """The `min` or `max`. A chain of them is one order statistic."""
+
+    def parts_of(law: Law) -> tuple[Law, ...]:
+        if isinstance(law, Ranked) and law.rank == (1 if op == "min" else len(law.parts)):
+            return law.parts
+        return (law,)
+
+    parts = parts_of(first) + parts_of(second)
+    return ranked(parts, 1 if op == "min" else len(parts))
+
+
 def order_statistic(base: Law, rank: int, count: int) -> Law:
     if rank == 1 and isinstance(base, Exponential):
         return Exponential(count * base.rate)

@@ -68,20 +68,23 @@ def _summed(logs: Array, factors: Any) -> Scaled:
     return Scaled(top, values.sum(axis=1), np.abs(values).sum(axis=1))
 
 
-def row_integrals(integrand: RowIntegrand, cuts: Array) -> Scaled:
-    """For each row of `cuts`, which are in order, the integral from its first to its last."""
+def row_integrals(integrand: RowIntegrand, cuts: Array, log_floor: float) -> Scaled:
+    """For each row of `cuts`, which are in order, the integral from its first to its last.
+
+    The digits of a result far below exp(`log_floor`) are not worth having.
+    """
     count, width = cuts.shape[0], cuts.shape[1] - 1
     results, step = _zeros(count), max(1, _PIECES_AT_ONCE // width)
     with np.errstate(all="ignore"):
         for first in range(0, count, step):
             checkpoint()
             rows = np.arange(first, min(first + step, count))
-            results.put(rows, _Pieces(integrand, cuts[rows], rows).totals())
+            results.put(rows, _Pieces(integrand, cuts[rows], rows).totals(log_floor))
     record({"numerical integration": _TOLERANCE})
     return results
 
 
-def gap_integrals(integrand: RowIntegrand, points: Array) -> Scaled:
+def gap_integrals(integrand: RowIntegrand, points: Array, log_floor: float) -> Scaled:
     """The integral between each of `points` and the next. Most gaps yield to a short Gauss rule."""
     half, rows = np.diff(points)[:, None] / 2, np.arange(len(points) - 1)
     with np.errstate(all="ignore"):
@@ -92,7 +95,9 @@ def gap_integrals(integrand: RowIntegrand, points: Array) -> Scaled:
         rough, fine = estimates
         change = np.abs(fine.value - rough.value * np.exp(rough.log_scale - fine.log_scale))
         wide = np.flatnonzero(~(change <= _TOLERANCE * fine.size))
-    fine.put(wide, row_integrals(integrand, np.column_stack([points[wide], points[wide + 1]])))
+    fine.put(
+        wide, row_integrals(integrand, np.column_stack([points[wide], points[wide + 1]]), log_floor)
+    )
     return fine
 
 
@@ -148,7 +153,7 @@ class _Pieces:
     def _by_row(self, sums: Scaled) -> Scaled:
         return _added_up(Scaled(*(part.reshape(self.shape) for part in sums)))
 
-    def totals(self) -> Scaled:
+    def totals(self, log_floor: float) -> Scaled:
         sums, active = _zeros(len(self.low)), np.flatnonzero(self.low < self.high)
         step, t = 0.25, np.arange(-_REACH, _REACH + 0.1, 0.25)
         if not len(active):
@@ -170,13 +175,13 @@ class _Pieces:
             change = np.abs(after.value - before.value * np.exp(before.log_scale - after.log_scale))
             whole = np.repeat(self._by_row(sums).log_size, self.shape[1])[active]
             excess = np.log(change) + after.log_scale - whole
-            # The last digits of a log far below that of the least float are not worth having.
-            allowed = np.log(_TOLERANCE + self.grain[active]) + np.clip(-700 - whole, 0, 20)
+            allowed = np.log(_TOLERANCE + self.grain[active]) + np.clip(log_floor - whole, 0, 25)
             active = active[excess > allowed]
             if not len(active):
                 break
+        whole = np.repeat(self._by_row(sums).log_size, self.shape[1])
         for piece in np.union1d(active, cut_short):
-            if sums.log_scale[piece] > -745:
+            if sums.log_scale[piece] > max(log_floor, whole[piece]) - 30:
                 sums.put(piece, self._adaptively(piece, sums.log_scale[piece]))
         return self._by_row(sums)
 

@@ -1,4 +1,4 @@
-"""Sums and products of independent variables."""
+"""Sums of independent variables."""
 
 from __future__ import annotations
 
@@ -10,18 +10,26 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from relang.laws.density import DensityLaw, known_cuts, known_lumps
+from relang.laws.density import DensityLaw
 from relang.laws.discrete import Finite
-from relang.laws.formula_law import FormulaLaw, X, exp, from_smaller_tail, log, log_sum, settled
+from relang.laws.formula_law import (
+    FormulaLaw,
+    X,
+    from_smaller_tail,
+    known_cuts,
+    known_lumps,
+    log_sum,
+    settled,
+    values_at,
+)
 from relang.laws.integral_terms import log_integral
 from relang.laws.law import Atoms, Form, Law
 from relang.laws.phases import Phases
-from relang.laws.standard import Deterministic, Exponential, Gamma, Lognormal, Normal
-from relang.laws.tabulation import LogDensityTable
+from relang.laws.standard import Deterministic, Exponential, Gamma, Normal
+from relang.laws.tabulation import ACCURATE_ABOVE, LogDensityTable
 from relang.laws.transformed import Affine
 from relang.values.operations import Array
-from relang.values.programs import evaluate
-from relang.values.terms import ArrayFunction, Operand, Term, apply, as_term, opaque, select
+from relang.values.terms import ArrayFunction, Operand, Term, apply, opaque
 from relang.work import check_items
 
 if TYPE_CHECKING:
@@ -32,13 +40,19 @@ _MOST_PHASES = 200
 
 
 def sum_of(parts: Sequence[Law]) -> Law:
-    """Halves are added up first, so that n like parts need only about log n convolutions."""
-    if len(parts) == 1:
-        return parts[0]
-    half = len(parts) // 2
-    first = sum_of(parts[:half])
-    alike = list(parts[:half]) == list(parts[half:])
-    return _added(first, first if alike else sum_of(parts[half:]))
+    return _by_halves(tuple(leaf for part in parts for leaf in _addends(part)), {})
+
+
+def _addends(law: Law) -> tuple[Law, ...]:
+    return (*_addends(law.first), *_addends(law.second)) if isinstance(law, _Sum) else (law,)
+
+
+def _by_halves(parts: tuple[Law, ...], known: dict[tuple[Law, ...], Law]) -> Law:
+    """So that n like parts need only about 2 log n convolutions."""
+    if len(parts) > 1 and parts not in known:
+        half = len(parts) // 2
+        known[parts] = _added(_by_halves(parts[:half], known), _by_halves(parts[half:], known))
+    return known.get(parts, parts[0])
 
 
 def _added(a: Law, b: Law) -> Law:
@@ -51,20 +65,20 @@ def _added(a: Law, b: Law) -> Law:
     if isinstance(a, Gamma) and isinstance(b, Gamma) and a.rate == b.rate:
         return Gamma(a.shape + b.shape, a.rate)
     if a.is_discrete and b.is_discrete:
-        return Finite(*_paired_lumps(a, b))
+        return Finite(*paired_lumps(a, b, np.add))
     if _is_symbolic(a) or _is_symbolic(b):
         return _SymbolicSum(a, b)
     return _in_series(a, b) or Convolution(a, b)
 
 
 def _is_symbolic(law: Law) -> bool:
-    return law.formula("log_cdf", X).inputs != X.inputs
+    return not isinstance(law, Convolution) and law.formula("log_cdf", X).inputs != X.inputs
 
 
-def _paired_lumps(a: Law, b: Law) -> tuple[Array, Array]:
+def paired_lumps(a: Law, b: Law, combine: np.ufunc) -> tuple[Array, Array]:
     (xs, ps), (ys, qs) = (np.array(known_lumps(law)).reshape(-1, 2).T for law in (a, b))
-    check_items(len(xs) * len(ys), "the values of this sum")
-    return np.add.outer(xs, ys).ravel(), np.outer(ps, qs).ravel()
+    check_items(len(xs) * len(ys), "the values of this law")
+    return combine.outer(xs, ys).ravel(), np.outer(ps, qs).ravel()
 
 
 def _in_series(a: Law, b: Law) -> Law | None:
@@ -80,18 +94,15 @@ Density = Callable[[Term], Term]
 
 
 def _log_convolved(
-    law: Law,
-    density: Density,
-    other: Density,
-    x: Term,
-    low: Operand,
-    high: Operand,
-    other_cuts: Sequence[Operand],
+    laws: tuple[Law, Law], forms: tuple[Density, Density], x: Term, high: Operand
 ) -> Term:
-    """log ∫ density(y) other(x - y) dy, over the part of (low, high) in the support of `law`."""
-    ends = apply("max", low, law.support[0]), apply("min", high, law.support[1])
-    cuts = [*known_cuts(law), *(x - cut for cut in other_cuts if cut not in (-math.inf, math.inf))]
-    return log_integral(lambda y: density(y) + other(x - y), ends[0], apply("max", *ends), cuts)
+    """log ∫ first(y) second(x - y) dy, for y in the support of the first law and up to `high`."""
+    (own, other), (first, second) = laws, forms
+    ends = [end for end in other.support if end not in (-math.inf, math.inf)]
+    cuts = [*known_cuts(own), *(x - cut for cut in (*ends, *known_cuts(other)))]
+    low, top = own.support
+    high = apply("max", low, apply("min", high, top))
+    return log_integral(lambda y: first(y) + second(x - y), low, high, cuts, ACCURATE_ABOVE)
 
 
 @dataclass(frozen=True)
@@ -119,10 +130,7 @@ class _SymbolicSum(_Sum):
         other = partial(b.formula, form)
         if a.is_discrete:
             return log_sum(math.log(mass) + other(x - at) for at, mass in a.atoms())
-        density = partial(a.formula, "log_pdf")
-        return _log_convolved(
-            a, density, other, x, -math.inf, math.inf, [*b.support, *known_cuts(b)]
-        )
+        return _log_convolved((a, b), (partial(a.formula, "log_pdf"), other), x, math.inf)
 
     def inside(self, form: Form, x: Term) -> Operand:
         if form == "log_pdf":
@@ -142,38 +150,37 @@ def _cheap_density(law: Law) -> Density:
 class Convolution(_Sum, DensityLaw):
     """The density is tabulated once, so that a sum of many costs no more for each than for two."""
 
+    log_floor = ACCURATE_ABOVE
+
     def _direct(self, x: Term) -> Term:
-        """Each half of the integral runs over the part that is near its own lower end."""
-        laws = self.first, self.second
-        densities = [_cheap_density(law) for law in laws if not law.is_discrete]
-        parts = [
-            math.log(mass) + density(x - at)
-            for law, density in zip(
-                laws[::-1] if laws[1].is_discrete else laws, densities[::-1], strict=False
-            )
-            for at, mass in law.atoms()
-        ]
-        if len(densities) == 2:
-            origins = [law.support[0] if math.isfinite(self.support[0]) else 0.0 for law in laws]
-            for k in (0, 1):
-                middle, other = (x + origins[k] - origins[1 - k]) / 2, laws[1 - k]
-                cuts = [*other.support, *known_cuts(other)]
-                parts.append(
-                    _log_convolved(
-                        laws[k], densities[k], densities[1 - k], x, -math.inf, middle, cuts
-                    )
-                )
+        """Each half of the integral runs over the part that is the nearer to its own lower end."""
+        pair = self.first, self.second
+        densities = {law: _cheap_density(law) for law in set(pair) if not law.is_discrete}
+        parts: list[Operand] = []
+        for own, other in (pair, pair[::-1]):
+            if other.is_discrete:
+                continue
+            parts += [math.log(mass) + densities[other](x - at) for at, mass in own.atoms()]
+            if not own.is_discrete:
+                lead = own.support[0] - other.support[0] if math.isfinite(self.support[0]) else 0.0
+                forms = densities[own], densities[other]
+                parts.append(_log_convolved((own, other), forms, x, (x + lead) / 2))
         return log_sum(parts)
 
     @cached_property
-    def _table(self) -> ArrayFunction:
-        direct = self._direct(X)
+    def _table(self) -> LogDensityTable:
         kinks = [self.support[0], *self.breakpoints(), self.support[1]]
-        table = LogDensityTable(lambda x: evaluate(direct, {X.data: x}), kinks, self.landmarks)
-        return ArrayFunction("pdf", table)
+        return LogDensityTable(partial(values_at, self._direct(X)), kinks, self.landmarks)
+
+    def _looked_up(self, x: Array) -> Array:
+        return self._table(x)
+
+    @cached_property
+    def _function(self) -> ArrayFunction:
+        return ArrayFunction("pdf", self._looked_up)
 
     def log_density(self, x: Term) -> Term:
-        return opaque(self._table, x)
+        return opaque(self._function, x)
 
     def cuts(self) -> Sequence[Operand]:
         return (*self.landmarks, *self.breakpoints())
@@ -201,7 +208,7 @@ class Convolution(_Sum, DensityLaw):
         return tuple(inner) if is_rough or len(inner) <= _MOST_KINKS else ()
 
     def atoms(self) -> Atoms:
-        values, masses = _paired_lumps(self.first, self.second)
+        values, masses = paired_lumps(self.first, self.second, np.add)
         if not len(values):
             return ()
         return tuple((x, mass * masses.sum()) for x, mass in Finite(values, masses).atoms())
@@ -222,88 +229,3 @@ class Convolution(_Sum, DensityLaw):
 
     def sample(self, random: Generator, count: int) -> Array:
         return self.first.sample(random, count) + self.second.sample(random, count)
-
-
-@dataclass(frozen=True)
-class _Mapped(FormulaLaw):
-    """The law of log X or of exp X."""
-
-    base: Law
-    op: str
-
-    def __post_init__(self) -> None:
-        ends = (settled(apply(self.op, end)) for end in self.base.support)
-        object.__setattr__(self, "support", tuple(ends))
-        object.__setattr__(self, "is_discrete", self.base.is_discrete)
-
-    def _forward(self, values: Sequence[float] | Array) -> Array:
-        with np.errstate(all="ignore"):
-            return np.log(values) if self.op == "log" else np.exp(values)
-
-    def inside(self, form: Form, x: Term) -> Operand:
-        back, log_slope = (exp(x), x) if self.op == "log" else (log(x), -log(x))
-        value = self.base.formula(form, back)
-        if form != "log_pdf":
-            return value
-        return select((apply("abs", log_slope) < 700), value + log_slope, -math.inf)
-
-    def breakpoints(self) -> tuple[float, ...]:
-        return tuple(self._forward(self.base.breakpoints()).tolist())
-
-    def atoms(self) -> Atoms:
-        return tuple((float(self._forward([x])[0]), mass) for x, mass in self.base.atoms())
-
-    def defect(self) -> float:
-        return self.base.defect()
-
-    @cached_property
-    def landmarks(self) -> tuple[float, ...]:
-        return tuple(self._forward(self.base.landmarks).tolist())
-
-    def typical(self) -> float:
-        return max(map(abs, self.landmarks)) or 1.0
-
-
-@dataclass(frozen=True)
-class _Product(_Mapped):
-    factors: tuple[Law, ...]
-
-    def moment(self, order: float) -> float:
-        return settled(math.prod(factor.moment(order) for factor in self.factors))
-
-    def variance(self) -> float:
-        mean = self.mean()
-        if mean == math.inf:
-            return math.inf
-        spreads = (apply("log1p", law.variance() / law.mean() ** 2) for law in self.factors)
-        return settled(apply("expm1", sum(spreads, as_term(0.0))) * mean * mean)
-
-    def sample(self, random: Generator, count: int) -> Array:
-        return np.prod([factor.sample(random, count) for factor in self.factors], axis=0)
-
-
-def product_of(factors: Sequence[Law]) -> Law:
-    """The factors are positive. Their logs add."""
-    fixed = math.prod(law.value for law in factors if isinstance(law, Deterministic))
-    varied = tuple(law for law in factors if not isinstance(law, Deterministic))
-    if len(varied) < len(factors):
-        return Affine(product_of(varied), factor=fixed) if varied else Deterministic(fixed)
-    if len(factors) == 1:
-        return factors[0]
-    if all(law.is_discrete for law in factors):
-        (xs, ps), (ys, qs) = (
-            np.array(known_lumps(law)).T for law in (factors[0], product_of(factors[1:]))
-        )
-        check_items(len(xs) * len(ys), "the values of this product")
-        return Finite(np.outer(xs, ys).ravel(), np.outer(ps, qs).ravel())
-    logs = sum_of(
-        [
-            Normal(law.mu, law.sigma) if isinstance(law, Lognormal) else _Mapped(law, "log")
-            for law in factors
-        ]
-    )
-    return (
-        Lognormal(logs.centre, logs.sd)
-        if isinstance(logs, Normal)
-        else _Product(logs, "exp", varied)
-    )

@@ -17,7 +17,7 @@ _ORDER = 16
 _ANGLES = np.pi * (np.arange(_ORDER) + 0.5) / _ORDER
 _TO_SERIES = np.linalg.inv(np.cos(np.outer(_ANGLES, np.arange(_ORDER))))
 _TOLERANCE = 1e-10
-_ACCURATE_ABOVE = -240.0
+ACCURATE_ABOVE = -240.0
 _DROPPED_BELOW = -300.0
 _FAR = 1e140
 _MOST_PANELS = 2000
@@ -58,6 +58,21 @@ class _Axis:
         )
 
 
+@dataclass(frozen=True)
+class _WholeLine(_Axis):
+    centre: float
+    width: float
+
+    def to_x(self, u: Array) -> Array:
+        return self.centre + self.width * np.sinh(u)
+
+    def to_u(self, x: Array) -> Array:
+        return np.asarray(np.arcsinh((x - self.centre) / self.width))
+
+    def distance(self, x: Array) -> Array:
+        return np.hypot(x - self.centre, self.width)
+
+
 class _Stretch:
     def __init__(
         self, function: Callable[[Array], Array], axis: _Axis, landmarks: Sequence[float]
@@ -85,7 +100,7 @@ class _Stretch:
         heaviest = np.nanmax(values + np.log(distance), axis=1, initial=-np.inf)
         series = np.maximum(values, -2000.0) @ _TO_SERIES.T
         rounding = 1e-14 * (np.abs(x) / distance).max(axis=1)
-        allowed = _TOLERANCE * (1 + np.exp(_ACCURATE_ABOVE - heaviest)) + rounding
+        allowed = _TOLERANCE * (1 + np.exp(ACCURATE_ABOVE - heaviest)) + rounding
         good = (np.abs(series[:, -3:]).sum(axis=1) <= allowed) | (width[:, 0] < 1e-11)
         series[heaviest < _DROPPED_BELOW] = np.eye(1, _ORDER) * -1e300
         return series, good | (heaviest < _DROPPED_BELOW)
@@ -121,12 +136,18 @@ class LogDensityTable:
     def __init__(
         self, function: Callable[[Array], Array], kinks: Sequence[float], landmarks: Sequence[float]
     ) -> None:
+        axes = [_Axis(*ends) for ends in pairwise(kinks)]
         if all(map(math.isinf, kinks)):
-            kinks = [kinks[0], float(np.median(landmarks)), kinks[-1]]
-        with np.errstate(all="ignore"):
-            self._stretches = [
-                _Stretch(function, _Axis(*ends), landmarks) for ends in pairwise(kinks)
+            axes = [
+                _WholeLine(
+                    -math.inf,
+                    math.inf,
+                    float(np.median(landmarks)),
+                    float(np.ptp(landmarks)) or 1.0,
+                )
             ]
+        with np.errstate(all="ignore"):
+            self._stretches = [_Stretch(function, axis, landmarks) for axis in axes]
 
     def __call__(self, x: Array) -> Array:
         x = np.asarray(x, dtype=float)

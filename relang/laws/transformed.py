@@ -10,7 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from relang.laws.formula_law import FormulaLaw, from_smaller_tail, log, log_sum, settled
+from relang.errors import Undefined
+from relang.laws.formula_law import (
+    FormulaLaw,
+    from_smaller_tail,
+    known_lumps,
+    log,
+    log_sum,
+    settled,
+)
 from relang.laws.law import Atoms, Form, Law, PhaseType
 from relang.values.operations import Array
 from relang.values.terms import Operand, Term, apply, as_term, select
@@ -116,6 +124,50 @@ class Affine(Law):
     def laplace(self, s: Array) -> Array:
         with np.errstate(over="ignore"):
             return np.exp(-s * float(self.offset)) * self.base.laplace(s * float(self.factor))
+
+
+@dataclass(frozen=True)
+class Reflected(FormulaLaw):
+    """The law of -X."""
+
+    base: Law
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "support", (-self.base.support[1], -self.base.support[0]))
+        object.__setattr__(self, "is_discrete", self.base.is_discrete)
+        if any(math.isinf(x) for x, _ in known_lumps(self.base)):
+            raise Undefined("laws.negative_infinity")
+
+    def inside(self, form: Form, x: Term) -> Operand:
+        if form == "log_pdf":
+            return self.base.formula(form, -x)
+        just_below = -x - (apply("abs", x) * 2**-52 + 5e-324) if known_lumps(self.base) else -x
+        return self.base.formula("log_survival" if form == "log_cdf" else "log_cdf", just_below)
+
+    def formula(self, form: Form, x: Term) -> Term:
+        return as_term(self.inside(form, x))
+
+    def breakpoints(self) -> tuple[float, ...]:
+        return tuple(-x for x in reversed(self.base.breakpoints()))
+
+    def atoms(self) -> Atoms:
+        return tuple((0.0 - x, mass) for x, mass in reversed(self.base.atoms()))
+
+    def typical(self) -> float:
+        return self.base.typical()
+
+    @cached_property
+    def landmarks(self) -> tuple[float, ...]:
+        return tuple(-x for x in reversed(self.base.landmarks))
+
+    def sample(self, random: Generator, count: int) -> Array:
+        return -self.base.sample(random, count)
+
+    def mean(self) -> float:
+        return -self.base.mean()
+
+    def variance(self) -> float:
+        return self.base.variance()
 
 
 def log_between(law: Law, low: Term, high: Term) -> Term:

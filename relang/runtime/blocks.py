@@ -12,6 +12,8 @@ from relang.values.objects import Value
 
 # For each kind of block, the module and function that turn its node and scope into a value.
 COMPILERS = {
+    "law": ("relang.compiler.laws.block", "compile_law"),
+    "law_alias": ("relang.compiler.laws.block", "compile_law"),
     "structure": ("relang.compiler.structures.block", "compile_structure"),
     "system": ("relang.compiler.systems.block", "compile_system"),
     "discrete_system": ("relang.compiler.systems.block", "compile_system"),

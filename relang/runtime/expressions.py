@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 
-from relang.compiler.scope import errors_at
+from relang.compiler.scope import Locals, errors_at
 from relang.errors import LimitExceeded, RelangError
 from relang.runtime import lookup
 from relang.runtime.closures import Closure, closure_of_fn
@@ -223,7 +223,7 @@ def _override(node: Node, scope: Scope) -> Value:
 
 
 def _block(node: Node, scope: Scope) -> Value:
-    return evaluate(node.children[-1], lookup.Locals(list(node.children[:-1]), scope).scope)
+    return evaluate(node.children[-1], Locals(list(node.children[:-1]), scope).scope)
 
 
 def _lambda(node: Node, scope: Scope) -> Closure:

@@ -49,28 +49,6 @@ def _value_of(found: Value | None, node: Node, scope: Scope) -> Value:
     raise RelangError("names.unknown", node.span, name=node.text, near=near)
 
 
-class Locals(dict[str, Value]):
-    """The `let`s and `fn`s of a block expression, each evaluated when it is first read."""
-
-    def __init__(self, statements: list[Node], scope: Scope) -> None:
-        super().__init__({statement.children[0].text: statement for statement in statements})
-        self.scope = scope.having(self)
-
-    def __getitem__(self, name: str) -> Value:
-        value = super().__getitem__(name)
-        if value is None:
-            raise RelangError("names.cycle", name=name, path=f"{name} -> {name}")
-        if isinstance(value, Node):
-            statement, self[name] = value, None
-            try:
-                value = self.scope.evaluate(
-                    statement if statement.kind == "fn" else statement.children[1]
-                )
-            finally:
-                self[name] = value
-        return value
-
-
 def call(node: Node, scope: Scope) -> Value:
     callee = node.children[0]
     positional, named = [], {}

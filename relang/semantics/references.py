@@ -19,7 +19,7 @@ IMPLICIT_NAMES: dict[str, tuple[str, ...]] = {
 }
 
 # Their `declared` names are seen only inside them, and not by the whole block that they are in.
-_LOCAL_BINDERS = frozenset({"sweep", "comprehension", "iteration", "block", "fn"})
+_LOCAL_BINDERS = frozenset({"sweep", "comprehension", "iteration", "block", "fn", "law_form"})
 _STATEMENTS = frozenset({"param", "let", "show", "table", "plot", "expect", "expect_near", "fn"})
 
 
@@ -63,7 +63,7 @@ def _placed_children(node: Node, place: Place) -> list[tuple[Node, Place]]:
     if kind == "iteration":
         inside = place.binding([children[0].text])
         return [(children[1], place), (children[2], inside), (children[3], inside)]
-    if kind == "fn":
+    if kind in ("fn", "law_form"):
         names = [parameter.children[0].text for parameter in children[1].children]
         return [(child, place.binding(names)) for child in children[1:]]
     if kind == "block":

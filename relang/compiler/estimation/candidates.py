@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from relang.compiler.laws.demands import collecting_demands
-from relang.compiler.laws.family import Parameter
+from relang.compiler.laws.parameter import Parameter
 from relang.compiler.laws.value import LawValue
 from relang.engines.estimation.life_data import AGE, LifeModel
 from relang.engines.estimation.objective import Unknown

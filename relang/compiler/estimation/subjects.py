@@ -8,7 +8,8 @@ from functools import lru_cache
 
 from relang.compiler.estimation.candidates import Candidate, Values, candidate_of
 from relang.compiler.estimation.covariates import Covariates
-from relang.compiler.laws.family import Family, Parameter
+from relang.compiler.laws.family import Family
+from relang.compiler.laws.parameter import Parameter
 from relang.errors import RelangError, nearest
 from relang.values.lists import described
 from relang.values.objects import Function, Record, Value

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from relang.values.terms import Term
 
 if TYPE_CHECKING:
-    from relang.compiler.laws.family import Parameter
+    from relang.compiler.laws.parameter import Parameter
 
     Demands = list[tuple[Term, Parameter]]
 

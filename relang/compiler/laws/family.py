@@ -2,56 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
 
 from relang.compiler.laws.arguments import number_of
-from relang.compiler.laws.demands import note_demand
+from relang.compiler.laws.parameter import Parameter
 from relang.compiler.laws.value import LawValue
 from relang.errors import RelangError, nearest
 from relang.laws.law import Law
+from relang.values.lists import brief
 from relang.values.objects import Function, Value
-from relang.values.terms import Term
 from relang.values.units import PLAIN, Quantity, Unit, magnitude_in
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """`low` and `high` bound its magnitude. Its unit is that of the law, raised to `power`."""
-
-    name: str
-    low: float = -math.inf
-    high: float = math.inf
-    includes_low: bool = False
-    includes_high: bool = False
-    is_whole: bool = False
-    power: float = 0.0
-    default: Value | None = None
-
-    @property
-    def domain(self) -> str:
-        """The values allowed, as a message words them."""
-        above = f"{'at least' if self.includes_low else 'above'} {self.low:g}"
-        below = f"{'at most' if self.includes_high else 'below'} {self.high:g}"
-        bounds = [
-            text for text, end in ((above, self.low), (below, self.high)) if math.isfinite(end)
-        ]
-        kind = ["a whole number"] if self.is_whole else []
-        return " and ".join(kind + bounds) or "finite"
-
-    def check(self, magnitude: float | Term, family: str) -> None:
-        if isinstance(magnitude, Term):
-            note_demand(magnitude, self)
-            return
-        fits_low = magnitude > self.low or (self.includes_low and magnitude == self.low)
-        fits_high = magnitude < self.high or (self.includes_high and magnitude == self.high)
-        if not (fits_low and fits_high) or (self.is_whole and magnitude % 1):
-            raise RelangError(
-                "laws.domain", family=family, name=self.name, domain=self.domain, value=magnitude
-            )
-
 
 Parameters = tuple[Parameter, ...]
 
@@ -77,8 +38,12 @@ class Family(Function):
 
     @property
     def signatures(self) -> str:
-        lists = (", ".join(p.name for p in each) for each in self.parametrisations)
-        return " or ".join(f"`{self.name}({names})`" for names in lists)
+        return "`" + self.usage.replace(" or ", "` or `") + "`"
+
+    @property
+    def usage(self) -> str:
+        lists = (", ".join(map(_written, each)) for each in self.parametrisations)
+        return " or ".join(f"{self.name}({names})" for names in lists)
 
     def __call__(self, /, *positional: Value, **named: Value) -> LawValue:
         if positional and len(self.parametrisations) > 1:
@@ -106,6 +71,11 @@ class Family(Function):
             if name not in known:
                 return RelangError("laws.unknown", name=name, near=nearest(name, known), **facts)
         return RelangError("laws.arguments", **facts)
+
+
+def _written(parameter: Parameter) -> str:
+    name, default = parameter.name, parameter.default
+    return name if default is None else f"{name} = {brief(default)}"
 
 
 def _names(parameters: Parameters) -> set[str]:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from relang.compiler.laws.family import BuiltinFamily, Parameter
+from relang.compiler.laws.family import BuiltinFamily
+from relang.compiler.laws.parameter import Parameter
 from relang.errors import RelangError
+from relang.laws.discrete import Binomial, Geometric, Poisson
 from relang.laws.formula_law import log, settled
 from relang.laws.law import Law
 from relang.laws.standard import (
@@ -114,5 +116,23 @@ deterministic = BuiltinFamily(
     "Always `value`: a fixed delay.",
     {(Parameter("value", power=1),): Deterministic},
 )
-
-FAMILIES = (exponential, weibull, gamma, erlang, lognormal, normal, uniform, deterministic)
+geometric = BuiltinFamily(
+    "geometric",
+    "The number of trials up to the first success: P(k) = p (1 - p)^(k - 1), for k = 1, 2, …",
+    {(Parameter("p", 0, 1, includes_high=True),): Geometric},
+)
+binomial = BuiltinFamily(
+    "binomial",
+    "The successes in n trials: P(k) = choose(n, k) p^k (1 - p)^(n - k).",
+    {
+        (
+            Parameter("n", 0, includes_low=True, is_whole=True),
+            Parameter("p", 0, 1, True, True),
+        ): Binomial
+    },
+)
+poisson = BuiltinFamily(
+    "poisson",
+    "A count of independent events: P(k) = mean^k exp(-mean) / k!.",
+    {(Parameter("mean", 0, includes_low=True),): Poisson},
+)

@@ -7,11 +7,14 @@ from collections.abc import Iterable, Mapping
 from copy import copy
 from functools import partial
 from typing import Any, Self
+from uuid import uuid4
 
 import numpy as np
 
+from relang.compiler.laws.algebra import operated
 from relang.compiler.laws.arguments import check_probabilities, number_of
 from relang.compiler.laws.curves import Curves
+from relang.compiler.laws.parameter import Parameter
 from relang.errors import RelangError, Undefined
 from relang.laws import summaries
 from relang.laws.formula_law import X, settled, values_at
@@ -20,9 +23,11 @@ from relang.laws.transformed import Affine, Defective, Truncated
 from relang.values.measured import Measured, error_of
 from relang.values.objects import Call, Function, Record, Value, member
 from relang.values.operations import Array
-from relang.values.terms import NeedsValue, Term, apply, as_number
+from relang.values.terms import NeedsValue, Term, apply, as_number, input_term, substitute
 from relang.values.units import PLAIN, Unit, split_unit, with_unit
 from relang.work import check_items, checkpoint
+
+_FRACTION = Parameter("fraction", 0, 1, includes_high=True)
 
 
 class LawValue(Curves):
@@ -49,6 +54,10 @@ class LawValue(Curves):
     def field_names(self) -> Iterable[str]:
         return self.arguments
 
+    def operate(self, op: str, operands: tuple[Value, ...]) -> Value | None:
+        result = operated(op, operands)
+        return result and LawValue(*result)
+
     def summary(self) -> Value:
         numbers = {k: v for k, v in self.arguments.items() if isinstance(split_unit(v)[0], float)}
         fields = {"law": self.name, **numbers} if self.name else {}
@@ -72,7 +81,7 @@ class LawValue(Curves):
     @member
     def support(self) -> Value:
         """The least and the greatest value, as a list of two."""
-        return with_unit(np.array([*map(float, self.law.support)]), self.unit)
+        return [with_unit(settled(end), self.unit) for end in self.law.support]
 
     @member
     def mean(self) -> Value:
@@ -140,8 +149,10 @@ class LawValue(Curves):
     def expectation(self, function: Function) -> Value:
         """The mean of function(X), as in `life.expectation(x => min(x, 1 yr))`."""
         try:
-            term, unit = split_unit(function(with_unit(X, self.unit)))
-            values = partial(values_at, as_number(_one_number(term)))
+            x = input_term(f"@{uuid4().hex}")
+            result, unit = split_unit(function(with_unit(x, self.unit)))
+            term = substitute(as_number(_one_number(result)), {x.data: X})
+            values = partial(values_at, term)
         except NeedsValue:
             unit = split_unit(function(self.median()))[1]
             values = partial(self._one_by_one, function)
@@ -222,11 +233,19 @@ class LawValue(Curves):
         return LawValue(Affine(self.law, factor=factor), self.unit * unit)
 
     @member
+    def length_biased(self, power: float = 1.0) -> LawValue:
+        """The law in which each value is seen in proportion to x^power."""
+        from relang.laws.density import length_biased
+
+        if not isinstance(self.law.support[0], Term) and self.law.support[0] < 0:
+            raise Undefined("laws.no_bias", power=power)
+        return LawValue(length_biased(self.law, power), self.unit)
+
+    @member
     def defective(self, fraction: Value) -> LawValue:
         """Only `fraction` of the units follow this law. The others never fail."""
         share = number_of(self.magnitude(fraction, "`fraction`", PLAIN), "`fraction`")
-        if isinstance(share, float) and not 0 < share <= 1:
-            raise RelangError("laws.fraction", value=share)
+        _FRACTION.check(share, "defective")
         return LawValue(Defective(self.law, share), self.unit)
 
 

@@ -20,5 +20,8 @@ BUILTINS = {
     "calculus": "root derivative integral",
     "estimation": "fit replicate",
     "optimisation": "minimize maximize",
-    "laws": "exponential weibull gamma erlang lognormal normal uniform deterministic",
+    "laws": """exponential weibull gamma erlang lognormal normal uniform deterministic geometric
+        binomial poisson""",
+    "combined_laws": "mixture order_statistic stress_strength compound empirical phase_type",
+    "joint_laws": "joint gumbel_hougaard_copula clayton_copula gaussian_copula downton",
 }
