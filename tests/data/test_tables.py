@@ -101,3 +101,16 @@ def test_a_doubtful_word_does_not_pass_silently(tmp_path, capsys, word, wanted, 
     errors = capsys.readouterr().err
     assert said in errors
     assert bool(said) == bool(errors)
+
+
+def test_a_fit_takes_durations_from_dates_and_refuses_dates(ask):
+    fitted = 'fit(exponential, t, time = removed - installed, failed = status == "failed").law.mean'
+    assert ask(fitted).value == pytest.approx((10 + 3 * 20 + 2 * 2) / 3, rel=1e-9)
+    with pytest.raises(relang.RelangError, match="a date is no age"):
+        ask('fit(exponential, t, time = removed, failed = status == "failed")')
+
+
+def test_pitfall_17_a_marked_file_without_a_header_is_fitted(tmp_path):
+    (tmp_path / "times.csv").write_bytes("120.5\n340\n89.5\n".encode("utf-8-sig"))
+    model = relang.loads('show rate = fit(exponential, read("times.csv")).rate', folder=tmp_path)
+    assert float(model["rate"]) == pytest.approx(3 / 550, rel=1e-9)

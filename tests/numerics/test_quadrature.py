@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+import relang
 from relang.errors import RelangError, Undefined
 from relang.laws.quadrature import integrate
 
@@ -58,6 +59,11 @@ def test_a_weibull_mean_at_any_scale(shape, scale):
 )
 def test_divergence(function, low, high):
     assert integrate(function, low, high).value == INF
+
+
+def test_a_formula_shows_where_its_peak_is():
+    peak = relang.loads("show a = integral(exp(-(x - 1e5)^2) over x in 0..inf)")["a"]
+    assert float(peak) == pytest.approx(math.sqrt(math.pi), rel=1e-9, abs=0)
 
 
 def test_a_cancelling_integral_is_zero():

@@ -155,6 +155,17 @@ def test_an_optimum_on_the_boundary_is_exact():
     assert best.point[1] == close(2)
 
 
+def test_a_curve_that_levels_off_is_least_at_the_end():
+    assert minimise(lambda x: 1 + math.exp(-x), [between(0, 500)]).point == (500,)
+
+
+def test_an_optimum_at_zero_is_exact():
+    assert minimise(lambda x, y: x * x + y * y, [between(-INF, INF), between(-3, 7)]).point == (
+        0,
+        0,
+    )
+
+
 def test_a_probability_near_one_is_maximised_by_its_complement():
     assert maximise(lambda x: near_one(1e-20 * (x + 4 / x)), [between(1, 9)]).point == close((2,))
     assert maximise(lambda n: near_one(1e-20 * (n + 9 / n)), [whole(1, 9)]).point == (3,)

@@ -10,6 +10,7 @@ import numpy as np
 from relang.engines.estimation.life_data import LifeData
 from relang.errors import RelangError, Span
 from relang.values.columns import empty_cells
+from relang.values.dates import DATE
 from relang.values.lists import array_of, described, is_list, items_of
 from relang.values.objects import Deferred, Value
 from relang.values.operations import Array
@@ -171,6 +172,8 @@ class Columns:
             numbers, unit = array_of(value)
         except RelangError:
             raise RelangError("fit.not_numbers", self.span(name), name=name) from None
+        if unit == DATE:
+            raise RelangError("tables.date_as_time", self.span(name), name=name)
         if numbers.ndim == 0:
             numbers = np.full(self.table.rows, numbers)
         if numbers.shape != (self.table.rows,):
@@ -197,6 +200,9 @@ class Columns:
     def counts(self, name: str) -> Array | None:
         if not self.has(name):
             return None
+        columns = {title.casefold(): column for title, column in self.table.columns.items()}
+        if name not in self.arguments and split_unit(columns.get(name))[1] == DATE:
+            return None  # the day on which a unit was `removed`
         counts, unit = self.numbers(name)
         self.refuse(name, ~((counts >= 0) & (counts < np.inf)) | bool(unit.powers), "fit.bad_count")
         return counts

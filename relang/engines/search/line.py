@@ -22,7 +22,12 @@ def least_on_line(problem: Problem) -> Found:
     dips = [k for k in range(len(grid)) if values[k] > values[k + 1] <= values[k + 2]]
     dips = sorted(dips, key=lambda k: values[k + 1])[:_DIPS_FOLLOWED]
     found = [_bottom(problem, grid[max(k - 1, 0)], grid[k], grid[k : k + 2][-1]) for k in dips]
-    return min(found, key=lambda dip: dip.value, default=NOTHING)
+    best = min(found, key=lambda dip: dip.value, default=NOTHING)
+    end = min(grid[0], grid[-1], key=lambda x: problem.value([x]))
+    # A curve that levels off is least at the end, whatever rounding says of the flat part.
+    if found and problem.value([end]) <= best.value + problem.noise(best.point) < math.inf:
+        return Found(problem.value([end]), np.array([end]), np.zeros(1))
+    return best
 
 
 def _bottom(problem: Problem, left: float, middle: float, right: float) -> Found:

@@ -79,6 +79,7 @@ def _optimum(problem: Problem) -> Optimum:
             raise _nothing_allowed(problem)
         if math.isfinite(found.value):
             _check_attained(problem, found)
+            found = _with_exact_zeros(problem, found)
     point = problem.point(found.point)
     errors = problem.holding([0.0] * len(point)).point(found.errors)
     method = "exhaustive search" if exhaustive and not problem.free else "search from many starts"
@@ -132,6 +133,16 @@ def _search(problem: Problem, held: Sequence[Variable]) -> tuple[Problem, Found]
         return best
     results = _least(part), settled(part, found.point)
     return part, min(results, key=lambda result: _rank(part, result))
+
+
+def _with_exact_zeros(problem: Problem, found: Found) -> Found:
+    """A relative search only ever approaches 0, so try it."""
+    low, high = problem.ends
+    is_tiny = (np.abs(found.point) < 1e-7 * np.minimum(high - low, 1)) & (low <= 0) & (high >= 0)
+    point = np.where(is_tiny, 0.0, found.point)
+    if (value := problem.value_if_allowed(point)) <= found.value:
+        return Found(value, point, np.where(is_tiny, 0.0, found.errors))
+    return found
 
 
 def _nothing_allowed(problem: Problem) -> RelangError:

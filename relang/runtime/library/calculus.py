@@ -18,10 +18,11 @@ from relang.values.derivatives import differentiate
 from relang.values.lists import Range, described
 from relang.values.measured import measured
 from relang.values.objects import Value
-from relang.values.operations import Array
+from relang.values.operations import COMPARISONS, Array
 from relang.values.programs import evaluate
-from relang.values.terms import Term
+from relang.values.terms import Term, subterms
 from relang.values.units import split_unit, with_unit
+from relang.work import warn
 
 
 def root(equation: Sweep) -> Value:
@@ -88,10 +89,24 @@ def _integral(sweep: Sweep, outer: tuple[Value, ...]) -> Value:
         return np.array([function(point) for point in x.tolist()])
 
     low, high = sorted((domain.low, domain.high))
-    found = integrate(on_array, low, high)
+    found = integrate(on_array, low, high, breakpoints=() if term is None else _landmarks(term))
+    if found == (0, 0) and low < high and not (term is not None and term.is_constant):
+        warn("numerics.all_zero", sweep.body.span)
     value = found.value if domain.low <= domain.high else -found.value
     if math.isinf(value):
         value = measured(value, 0, "quadrature", note="the integral diverges")
     else:
         value = reported(value, found.error, "quadrature", function)
     return with_unit(value, function.unit * domain.unit)
+
+
+def _landmarks(term: Term) -> list[float]:
+    """Where peaks, kinks and poles tend to be: the c of each `x - c`, `x < c` or `min(x, c)`."""
+    places = [
+        -constant.data if part.op == "+" else constant.data
+        for part in subterms([term])
+        if part.op in {"+", "-", "min", "max", *COMPARISONS}
+        for x, constant in (part.args, part.args[::-1])
+        if x.op == "input" and constant.is_constant
+    ]
+    return places[:50]
