@@ -13,7 +13,7 @@ from relang.compiler.units.group import Group
 from relang.compiler.units.places import Place, Pool, count_in
 from relang.errors import RelangError, nearest
 from relang.syntax.tree import Node
-from relang.values.terms import ONE, all_of, apply
+from relang.values.terms import ONE, Term, all_of, apply
 
 
 class Fleet:
@@ -22,7 +22,7 @@ class Fleet:
         self.groups = {g.name: g for g in (Group(c, builder) for c in builder.block.all("unit"))}
         self.crews = {c.name: c for c in (Crew(c, builder) for c in builder.block.all("crew"))}
         if self.groups:
-            builder.default_up = lambda: all_of(group.up() for group in self.groups.values())
+            builder.default_up = self._up
         actions = {
             "fail": self._fail,
             "fail_all": self._fail,
@@ -34,6 +34,11 @@ class Fleet:
             kind: lambda node, make=make: lambda path: make(node)(path)  # type: ignore[misc]
             for kind, make in actions.items()
         }
+
+    def _up(self) -> Term:
+        """A group with no `need` has no say, provided that something else says when all is lost."""
+        says_lost = any(node.kind == "lost_when" for node in self.builder.block.walk())
+        return all_of(g.up() for g in self.groups.values() if g.need is not None or not says_lost)
 
     def lower(self) -> None:
         for group in self.groups.values():
