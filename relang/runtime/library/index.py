@@ -13,6 +13,7 @@ BUILTINS = {
     "summaries": """sum product min max argmin argmax count all any atleast cumulative differences
         mean variance sd median quantile covariance correlation""",
     "graphs": "graph",
+    "requirements": "require",
     "structures": "connected repairable load_open_psa load_galileo",
     "matrices": "dot transpose identity diagonal det inverse solve eigenvalues norm",
     "data": "read table date",
