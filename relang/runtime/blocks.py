@@ -15,6 +15,7 @@ COMPILERS = {
     "law": ("relang.compiler.laws.block", "compile_law"),
     "law_alias": ("relang.compiler.laws.block", "compile_law"),
     "structure": ("relang.compiler.structures.block", "compile_structure"),
+    "test": ("relang.compiler.plans.block", "compile_test"),
     "system": ("relang.compiler.systems.block", "compile_system"),
     "discrete_system": ("relang.compiler.systems.block", "compile_system"),
 }

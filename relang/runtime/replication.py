@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-from relang.compiler.estimation.failures import is_mishap
-from relang.engines.estimation.batching import run_together
-from relang.errors import RelangError
+from relang.compiler.estimation.failures import attempt
+from relang.engines.estimation.batching import CHUNK, run_together
 from relang.runtime.deferred import Expression
 from relang.values.columns import column_of
 from relang.values.lists import list_of
@@ -15,30 +14,19 @@ from relang.values.objects import Record, Value
 from relang.values.tables import Table
 from relang.work import checkpoint
 
-_CHUNK = 1000
-
 
 def replications(expression: Expression, seed: int, count: int) -> list[Value]:
     """The value of each replication, or the error of one that has none."""
     outcomes: list[Value] = []
-    for first in range(0, count, _CHUNK):
+    for first in range(0, count, CHUNK):
         checkpoint("replications", first / count)
-        outcomes += chunk(expression, seed, range(first, min(first + _CHUNK, count)))
+        outcomes += chunk(expression, seed, range(first, min(first + CHUNK, count)))
     return outcomes
 
 
 def chunk(expression: Expression, seed: int, numbers: range) -> list[Value]:
     """Their fits are solved in one batch. No value depends on which others are in the chunk."""
-    return run_together([partial(_outcome, expression.in_stream(seed, k)) for k in numbers])
-
-
-def _outcome(expression: Expression) -> Value:
-    try:
-        return expression.value()
-    except RelangError as error:
-        if is_mishap(error):
-            return error.with_traceback(None)
-        raise
+    return run_together([partial(attempt, expression.in_stream(seed, k).value) for k in numbers])
 
 
 def gathered(values: Sequence[Value]) -> Value:

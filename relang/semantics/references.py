@@ -15,6 +15,7 @@ from relang.work import check_items
 # The names that a kind of block has without declaring them.
 IMPLICIT_NAMES: dict[str, tuple[str, ...]] = {
     "system": ("up", "down", "lost", "state", "now"),
+    "test": ("stress",),
     "discrete_system": ("up", "down", "lost", "state"),
 }
 
@@ -71,6 +72,8 @@ def _placed_children(node: Node, place: Place) -> list[tuple[Node, Place]]:
         return [(child, place.binding(names)) for child in children]
     if kind in ("sweep", "comprehension"):
         return _placed_loops(node, place)
+    if kind == "test":
+        return _placed_test_clauses(node, place)
     if kind in ("table", "plot") and (sweep := table_sweep(node)):
         inside = place.binding([binding.children[0].text for binding in sweep.all("binding")])
         return [*((child, inside) for child in children[:-1]), (children[-1], place)]
@@ -84,6 +87,14 @@ def _placed_loops(node: Node, place: Place) -> list[tuple[Node, Place]]:
         if child.kind in ("binding", "loop"):
             place = place.binding([child.children[0].text])
     return [(node.children[0], place), *placed]
+
+
+def _placed_test_clauses(block: Node, place: Place) -> list[tuple[Node, Place]]:
+    """Only the life can read the unknowns, so `assume shape = shape` reads a name from outside."""
+    unknowns = {n.text for c in block.all("unknowns") for n in c.walk() if n.kind == "declared"}
+    outside = Place(place.bound - {"stress", *unknowns}, place.callees)
+    inside = block.all("life", "acceleration", "let")
+    return [(child, place if child in inside else outside) for child in block.children]
 
 
 def table_sweep(statement: Node) -> Node | None:

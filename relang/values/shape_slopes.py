@@ -45,7 +45,9 @@ def _slope_in_variable(op: str, orders: tuple[int, ...], args: tuple[Term, ...])
 
 @cache
 def _slope_function(op: str, orders: tuple[int, ...]) -> ArrayFunction:
-    return ArrayFunction(op, partial(_slope, op, orders), partial(_raised, op, orders))
+    return ArrayFunction(
+        op, partial(_slope, op, orders), partial(_raised, op, orders), may_fail=False
+    )
 
 
 @cache

@@ -120,7 +120,8 @@ Operand = Term | float | bool
 class ArrayFunction:
     """A function that terms cannot spell out, such as a law's numerical quantile.
 
-    `partial(k, args)`, if given, is the term of the derivative in argument k.
+    `partial(k, args)`, if given, is the term of the derivative in argument k. One that never
+    raises, and is cheap, need not be kept from the rows on which its branch is not taken.
     """
 
     def __init__(
@@ -128,8 +129,10 @@ class ArrayFunction:
         name: str,
         function: Callable[..., Array],
         partial: Callable[[int, tuple[Term, ...]], Term] | None = None,
+        *,
+        may_fail: bool = True,
     ) -> None:
-        self.name, self.function, self.partial = name, function, partial
+        self.name, self.function, self.partial, self.may_fail = name, function, partial, may_fail
 
 
 _interned: WeakValueDictionary[tuple[Any, ...], Term] = WeakValueDictionary()
@@ -142,7 +145,7 @@ def _intern(op: str, args: tuple[Term, ...], data: Any, is_boolean: bool) -> Ter
         term = Term()
         term.op, term.args, term.data, term.is_boolean = key
         inputs = frozenset([data] if op == "input" else ())
-        may_fail = op in ("lookup", "opaque")
+        may_fail = op == "lookup" or (op == "opaque" and data.may_fail)
         for arg in args:
             inputs = arg.inputs if inputs <= arg.inputs else inputs | arg.inputs
             may_fail = may_fail or arg.may_fail

@@ -1,1 +1,1 @@
-"""Fits and test plans as the language sees them."""
+"""Fits as the language sees them."""

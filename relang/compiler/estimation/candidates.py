@@ -44,28 +44,31 @@ class Candidate:
 
 
 def candidate_of(
-    name: str, make: Maker, parameters: Sequence[Parameter], covariates: Values, unit: Unit
+    name: str,
+    make: Maker,
+    ranges: Mapping[Unknown, Unit],
+    covariates: Values,
+    unit: Unit | None = None,
 ) -> Candidate:
-    """`covariates` are terms, and `unit` is that of the lives."""
-    units = {p.name: unit**p.power for p in parameters}
+    """`covariates` are terms. `unit` is that of the lives, or else the law's own."""
+    units = {unknown.name: own for unknown, own in ranges.items()}
     terms = {name: with_unit(input_term(name), own) for name, own in units.items()}
     try:
         with collecting_demands() as demands:
             made = make(terms, covariates)
-        law = in_unit(made, unit).law
-        life = life_model(tuple(map(_range_of, parameters)), law)
+        law = in_unit(made, unit)
+        life = life_model(tuple(ranges), law.law)
     except NeedsValue:
         raise RelangError("fit.not_a_formula") from None
     unknowns = life.unknowns
     for term, parameter in demands:
         if parameter.is_whole and (whole := term.inputs & units.keys()):
             raise RelangError("fit.whole", name=min(whole))
-        unknowns = confined(unknowns, term, _range_of(parameter))
+        unknowns = confined(unknowns, term, range_of(parameter))
     unknowns = with_implied_ranges(unknowns, life.log_pdf, life.log_survival)
-    size = (
-        1.0 if any(p.power for p in parameters) else (made.unit if made.unit.powers else unit).size
-    )
-    return Candidate(name, make, replace(life, unknowns=unknowns, unit_size=size), units, unit)
+    size = 1.0 if any(own.powers for own in units.values()) else law.unit.size
+    life = replace(life, unknowns=unknowns, unit_size=size)
+    return Candidate(name, make, life, units, unit or law.unit)
 
 
 def with_implied_ranges(unknowns: tuple[Unknown, ...], *terms: Term) -> tuple[Unknown, ...]:
@@ -76,7 +79,7 @@ def with_implied_ranges(unknowns: tuple[Unknown, ...], *terms: Term) -> tuple[Un
     return tuple(u if any(u.ends) else v for u, v in zip(unknowns, implied, strict=True))
 
 
-def _range_of(p: Parameter) -> Unknown:
+def range_of(p: Parameter) -> Unknown:
     return Unknown(p.name, p.low, p.high, p.includes_low, p.includes_high)
 
 
@@ -92,16 +95,22 @@ def life_model(unknowns: tuple[Unknown, ...], law: Law) -> LifeModel:
     )
 
 
-def in_unit(law: Value, unit: Unit) -> LawValue:
+def in_unit(law: Value, unit: Unit | None) -> LawValue:
     """A law of plain numbers is taken to count in `unit`."""
     if not isinstance(law, LawValue):
         raise RelangError("fit.not_a_law", found=described(law))
+    if unit is None:
+        return law
     if unit.powers and not law.unit.powers:
         return law.scaled(Quantity(unit.size, unit))
-    if law.unit.dimension != unit.dimension:
-        code = "fit.plain_times" if unit == PLAIN else "fit.other_unit"
-        raise RelangError(code, law=law.unit.described, times=unit.described, unit=law.unit.name)
+    check_unit_of_times(law.unit, unit)
     return law
+
+
+def check_unit_of_times(law: Unit, unit: Unit) -> None:
+    if law.dimension != unit.dimension:
+        code = "fit.plain_times" if unit == PLAIN else "fit.other_unit"
+        raise RelangError(code, law=law.described, times=unit.described, unit=law.name)
 
 
 def magnitudes_of(

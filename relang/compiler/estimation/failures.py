@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from relang.errors import RelangError, Undefined
@@ -16,6 +16,15 @@ _OF_SEARCHES = ("fit.unsettled", "fit.impossible", "fit.profile_unsettled")
 def is_mishap(error: RelangError) -> bool:
     """Whether another sample might have done better, so that the model is not at fault."""
     return isinstance(error, Undefined) or error.code in _OF_SEARCHES
+
+
+def attempt(task: Callable[[], Result]) -> Result | RelangError:
+    try:
+        return task()
+    except RelangError as error:
+        if is_mishap(error):
+            return error.with_traceback(None)
+        raise
 
 
 def successes(

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from relang.compiler.estimation.curve_fits import History
-from relang.compiler.estimation.observations import Columns, as_table
+from relang.compiler.estimation.observations import Columns
 from relang.errors import RelangError
 from relang.values.columns import as_column, keys_of
 from relang.values.objects import Deferred, Value
@@ -17,7 +17,7 @@ from relang.values.units import Unit
 
 def history_of(data: Value, arguments: Mapping[str, Deferred | None]) -> tuple[History, Unit]:
     """An argument that is left out is read from the column of its own name, if there is one."""
-    columns = Columns(as_table(data), {k: v for k, v in arguments.items() if v is not None})
+    columns = Columns(data, arguments)
     if not columns.has("time"):
         raise RelangError("inference.no_times", known=", ".join(columns.table.columns))
     times, unit = columns.numbers("time")

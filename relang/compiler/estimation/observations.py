@@ -40,6 +40,15 @@ class Observations:
     def place(self, life: int) -> str:
         return self.table.place(int(self.rows[life]))
 
+    def take(self, lives: Array) -> Observations:
+        modes = None if self.modes is None else self.modes[lives]
+        return replace(self, lives=self.lives.take(lives), rows=self.rows[lives], modes=modes)
+
+    def having(self, covariates: Mapping[str, Array]) -> Observations:
+        """With covariates, which are given for each row of the table."""
+        columns = {name: column[self.rows] for name, column in covariates.items()}
+        return replace(self, lives=replace(self.lives, covariates=columns)) if columns else self
+
     def of_mode(self, mode: str) -> Observations:
         """The same units, with a failure by any other mode as the end of observation."""
         upper = np.where(self.modes == mode, self.lives.upper, np.inf)
@@ -48,7 +57,10 @@ class Observations:
 
 def observations_of(data: Value, arguments: Mapping[str, Deferred | None]) -> Observations:
     """An argument that is left out is read from the column of its own name, if there is one."""
-    columns = Columns(as_table(data), {k: v for k, v in arguments.items() if v is not None})
+    return Columns(data, arguments).observations()
+
+
+def _observations(columns: Columns) -> Observations:
     lower, upper, unit, modes = _intervals(columns)
     entry, cutoff = (columns.times(name, unit) for name in ("entry", "cutoff"))
     if entry is not None:
@@ -115,8 +127,7 @@ def _intervals(columns: Columns) -> tuple[Array, Array, Unit, Array | None]:
 
 def _inspections(columns: Columns) -> tuple[Array, Array, Unit]:
     upper, unit = columns.numbers("upper")
-    lower = columns.times("lower", unit)
-    assert lower is not None
+    lower = columns.in_unit("lower", unit)
     columns.refuse(
         "upper", ~(lower <= upper) | (lower == np.inf) | (upper == -np.inf), "fit.reversed"
     )
@@ -144,12 +155,16 @@ def _failures(columns: Columns, modes: Array | None) -> Array | bool:
 class Columns:
     """The value of each argument, row by row."""
 
-    def __init__(self, table: Table, arguments: Mapping[str, Deferred]) -> None:
+    def __init__(self, data: Value, given: Mapping[str, Deferred | None]) -> None:
+        table, arguments = as_table(data), {k: v for k, v in given.items() if v is not None}
         if len(table.columns) == 1 and "time" not in arguments:
             table = Table(
                 {**table.columns, "time": next(iter(table.columns.values()))}, table.origin
             )
         self.table, self.arguments, self._scope = table, arguments, table.scope()
+
+    def observations(self) -> Observations:
+        return _observations(self)
 
     def has(self, name: str) -> bool:
         if name in self.arguments:
@@ -187,8 +202,9 @@ class Columns:
         return numbers, unit
 
     def times(self, name: str, unit: Unit) -> Array | None:
-        if not self.has(name):
-            return None
+        return self.in_unit(name, unit) if self.has(name) else None
+
+    def in_unit(self, name: str, unit: Unit) -> Array:
         value = self.value(name)
         times, own = self.shaped(name, value)
         if own.dimension != unit.dimension and not fits_any_unit(value):

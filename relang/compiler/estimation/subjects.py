@@ -6,10 +6,11 @@ from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from relang.compiler.estimation.candidates import Candidate, Values, candidate_of
+from relang.compiler.estimation.candidates import Candidate, Values, candidate_of, range_of
 from relang.compiler.estimation.covariates import Covariates
 from relang.compiler.laws.family import Family
 from relang.compiler.laws.parameter import Parameter
+from relang.engines.estimation.objective import Unknown
 from relang.errors import RelangError, nearest
 from relang.values.lists import described
 from relang.values.objects import Function, Record, Value
@@ -43,8 +44,12 @@ class Subject:
         if isinstance(function, Family) and all(isinstance(s[1], float) for s in settings):
             return _family_candidate(function, parameters, settings, unit)
         name = function.name if function.name.isidentifier() else ""
-        found = candidate_of(name, self, parameters, columns, unit)
+        found = candidate_of(name, self, _ranges(parameters, unit), columns, unit)
         return replace(found, covariates=columns.examples)
+
+
+def _ranges(parameters: tuple[Parameter, ...], unit: Unit) -> dict[Unknown, Unit]:
+    return {range_of(parameter): unit**parameter.power for parameter in parameters}
 
 
 def _unknown_parameters(
@@ -85,4 +90,6 @@ def _family_candidate(
 ) -> Candidate:
     """Kept, since every replication of a study asks for the same one."""
     fixed = {name: with_unit(magnitude, own) for name, magnitude, own in settings}
-    return candidate_of(family.name, _FamilyMaker(family, fixed), parameters, {}, unit)
+    return candidate_of(
+        family.name, _FamilyMaker(family, fixed), _ranges(parameters, unit), {}, unit
+    )

@@ -19,6 +19,9 @@ from relang.work import checkpoint
 
 Result = TypeVar("Result")
 
+CHUNK = 1000
+"""How many tasks are worth running together."""
+
 _MOST_ROUNDS = 8
 _MOST_ROWS = 5_000  # longer data gain nothing from company
 

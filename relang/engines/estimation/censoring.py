@@ -38,7 +38,11 @@ class Stop:
         """When it ends, given the times in order at which units would fail."""
         if self.failures is None or self.failures > len(failure_times):
             return self.latest
-        return (max if self.at_both else min)(self.time, float(failure_times[self.failures - 1]))
+        return self.end_given(float(failure_times[self.failures - 1]))
+
+    def end_given(self, last_failure: float) -> float:
+        """When it ends, given the time at which it has had its number of failures."""
+        return (max if self.at_both else min)(self.time, last_failure)
 
 
 @dataclass(frozen=True, eq=False)

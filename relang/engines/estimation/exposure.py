@@ -19,11 +19,9 @@ from relang.engines.estimation.slopes import slope
 from relang.laws.law import Law
 from relang.values.operations import Array
 from relang.values.terms import (
-    ZERO,
     ArrayFunction,
     Operand,
     Term,
-    apply,
     as_term,
     input_term,
     opaque,
@@ -34,46 +32,23 @@ from relang.values.terms import (
 Stress = Mapping[str, Operand]
 
 
-def stepped(
-    life: LifeModel, speed: Term, steps: Sequence[Stress], changes: Sequence[Operand]
-) -> LifeModel:
-    """The life of a unit that ages at `speed`, and moves to the next step at each change."""
-    time = input_term(AGE)
-    law, pace = life.substituted(steps[0]), substitute(speed, steps[0])
-    start, age = ZERO, ZERO
-    model = _aged(law, pace, start, age)
+def stepped(life: LifeModel, steps: Sequence[Stress], changes: Sequence[Operand]) -> LifeModel:
+    """The life of a unit that moves from one step to the next at each of `changes`."""
+    model = life.substituted(steps[0])
     for stress, change in zip(steps[1:], map(as_term, changes), strict=True):
-        age, start = age + pace * (change - start), change
-        earlier, law, pace = law, life.substituted(stress), substitute(speed, stress)
-        if law.log_survival is not earlier.log_survival:
-            reached = substitute(earlier.log_survival, {AGE: age})
-            age = _EquivalentAge(law.log_survival).at(reached)
-        later, is_early = _aged(law, pace, start, age), time < change
+        law, reached = life.substituted(stress), substitute(model.log_survival, {AGE: change})
+        age = _EquivalentAge(law.log_survival).at(reached)
+        later = law.substituted({AGE: input_term(AGE) - change + age})
+        is_early, end = input_term(AGE) < change, law.support[1]
         model = replace(
             model,
             log_pdf=select(is_early, model.log_pdf, later.log_pdf),
             log_cdf=select(is_early, model.log_cdf, later.log_cdf),
             log_survival=select(is_early, model.log_survival, later.log_survival),
-            support=(model.support[0], later.support[1]),
-            breakpoints=(*model.breakpoints, change, *later.breakpoints),
+            support=(model.support[0], end if end is as_term(math.inf) else end - age + change),
+            breakpoints=(*model.breakpoints, change, *(x - age + change for x in law.breakpoints)),
         )
     return model
-
-
-def _aged(law: LifeModel, pace: Term, start: Term, age: Term) -> LifeModel:
-    """`law` for a unit that has `age` at the time `start`, and ages at `pace` from then."""
-
-    def time_of(reached: Term) -> Term:
-        is_endless = reached.is_constant and math.isinf(reached.data)
-        return reached if is_endless else start + (reached - age) / pace
-
-    model = law.substituted({AGE: age + pace * (input_term(AGE) - start)})
-    return replace(
-        model,
-        log_pdf=model.log_pdf + apply("log", pace),
-        support=(time_of(law.support[0]), time_of(law.support[1])),
-        breakpoints=tuple(map(time_of, law.breakpoints)),
-    )
 
 
 class _EquivalentAge:
@@ -82,7 +57,7 @@ class _EquivalentAge:
     def __init__(self, log_survival: Term) -> None:
         self.log_survival = log_survival
         self.names = sorted(log_survival.inputs - {AGE})
-        self.function = ArrayFunction("equivalent age", self.solve, self.partial)
+        self.function = ArrayFunction("equivalent age", self.solve, self.partial, may_fail=False)
 
     def at(self, target: Term) -> Term:
         return opaque(self.function, target, *map(input_term, self.names))
@@ -98,10 +73,9 @@ class _EquivalentAge:
 
 @dataclass(frozen=True, eq=False)
 class Exposure:
-    """The same life with every unknown given: a law and a pace of ageing for each step."""
+    """The same life with every unknown given, so that each step has a law."""
 
     laws: tuple[Law, ...]
-    paces: tuple[float, ...]
     changes: tuple[float, ...]
 
     @cached_property
@@ -110,19 +84,15 @@ class Exposure:
         beginnings = [(0.0, 0.0, 1.0)]
         for step, change in enumerate(self.changes):
             start, age, _ = beginnings[-1]
-            survival = self.laws[step].survival(
-                np.array([age + self.paces[step] * (change - start)])
-            )
+            survival = self.laws[step].survival(np.array([change - start + age]))
             age = float(self.laws[step + 1].inverse_survival(survival)[0])
             beginnings.append((change, age, float(survival[0])))
         return beginnings
 
-    def survival(self, time: float) -> float:
+    def cdf(self, time: float) -> float:
         step = int(np.searchsorted(self.changes, time))
         start, age, _ = self._beginnings[step]
-        return float(
-            self.laws[step].survival(np.array([age + self.paces[step] * (time - start)]))[0]
-        )
+        return float(self.laws[step].cdf(np.array([time - start + age]))[0])
 
     def inverse_survival(self, survivals: Array) -> Array:
         steps = np.searchsorted([-survival for *_, survival in self._beginnings[1:]], -survivals)
@@ -130,6 +100,5 @@ class Exposure:
         for step, (start, age, _) in enumerate(self._beginnings):
             rows = steps == step
             if rows.any():
-                ages = self.laws[step].inverse_survival(survivals[rows])
-                times[rows] = start + (ages - age) / self.paces[step]
+                times[rows] = self.laws[step].inverse_survival(survivals[rows]) - age + start
         return times

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 from relang.compiler.estimation.candidates import Values
@@ -103,12 +102,9 @@ def _fitted(
         candidate = Subject(partial(family_given, family), fixed).candidate(
             columns, observations.unit, start
         )
-    if columns.read:
-        covariates = {name: column[observations.rows] for name, column in columns.read.items()}
-        observations = replace(
-            observations, lives=replace(observations.lives, covariates=covariates)
-        )
-    return Fit(candidate.starting_at(start) if start else candidate, observations)
+    return Fit(
+        candidate.starting_at(start) if start else candidate, observations.having(columns.read)
+    )
 
 
 def _outcome(fitting: Callable[[], Fit]) -> Outcome:

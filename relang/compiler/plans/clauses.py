@@ -1,0 +1,104 @@
+"""Reading the clauses of a `test` block."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeVar
+
+from relang.compiler.scope import Scope, errors_at
+from relang.errors import RelangError
+from relang.syntax.tree import Node
+from relang.values.lists import brief, is_list, items_of
+from relang.values.objects import Value
+from relang.values.units import Unit, magnitude_in
+
+Item = TypeVar("Item")
+
+
+class Clauses:
+    """A block, with the scope in which its clauses are evaluated."""
+
+    def __init__(self, block: Node, scope: Scope) -> None:
+        self.block, self._outer = block, scope
+        self.scope = self.scope_having({})
+        names = [n for c in block.all("unknowns") for n in c.walk() if n.kind == "declared"]
+        seen = {"stress"}
+        for name in [*names, *(statement.children[0] for statement in block.all("let"))]:
+            if name.text in seen:
+                raise RelangError("plans.named_twice", name.span, name=name.text)
+            seen.add(name.text)
+
+    def scope_having(self, names: Mapping[str, Value]) -> Scope:
+        return _Lets(self.block.all("let"), self._outer.having(names)).scope
+
+    def only(self, *kinds: str) -> Node | None:
+        first, *others = self.block.all(*kinds) or [None]
+        if others:
+            raise RelangError("plans.repeated", others[0].span, word=others[0].written.split()[0])
+        return first
+
+    def each_group(self, node: Node) -> list[Value]:
+        """The items of a list, or else one value that serves every group."""
+        value = self.scope.evaluate(node)
+        with errors_at(node):
+            items = list(items_of(value)) if is_list(value) else [value]
+        if not items:
+            raise RelangError("plans.no_groups", node.span)
+        return items
+
+
+class _Lets(Mapping[str, Value]):
+    """Each is evaluated when it is first read."""
+
+    def __init__(self, statements: list[Node], scope: Scope) -> None:
+        self._bodies = {each.children[0].text: each.children[1] for each in statements}
+        self._values: dict[str, Value] = {}
+        self._under_way: list[str] = []
+        self.scope = scope.having(self)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._bodies
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._bodies)
+
+    def __len__(self) -> int:
+        return len(self._bodies)
+
+    def __getitem__(self, name: str) -> Value:
+        if name in self._under_way:
+            raise RelangError("names.cycle", name=name, path=" -> ".join([*self._under_way, name]))
+        if name not in self._values:
+            self._under_way.append(name)
+            try:
+                self._values[name] = self.scope.evaluate(self._bodies[name])
+            finally:
+                self._under_way.pop()
+        return self._values[name]
+
+
+def spread(items: Sequence[Item], groups: int, node: Node) -> list[Item]:
+    if len(items) not in (1, groups):
+        raise RelangError("plans.group_count", node.span, count=len(items), groups=groups)
+    return list(items) * (groups // len(items))
+
+
+def number_in(value: Value, unit: Unit, what: str, node: Node) -> float:
+    with errors_at(node):
+        magnitude = magnitude_in(value, unit, what)
+    if not isinstance(magnitude, float) or magnitude != magnitude:
+        raise RelangError("plans.not_number", node.span, what=what, found=brief(value))
+    return float(magnitude)
+
+
+def time_in(value: Value, unit: Unit, what: str, node: Node) -> float:
+    time = number_in(value, unit, what, node)
+    if time <= 0:
+        raise RelangError("plans.not_positive", node.span, what=what, found=brief(value))
+    return time
+
+
+def count_in(value: Value, least: int, what: str, node: Node) -> int:
+    if not isinstance(value, float) or not value.is_integer() or value < least:
+        raise RelangError("plans.not_count", node.span, what=what, least=least, found=brief(value))
+    return int(value)
