@@ -82,6 +82,12 @@ def test_rank_regression_of_normal_scores():
     assert ask("rank_regression(lognormal, exp(z / 2) * 3 yr).law.median") == close(3)
 
 
+def test_rank_regression_of_log_logistic_quantiles():
+    times = stats.fisk.ppf((np.arange(1, 6) - 0.3) / 5.4, 2.5, scale=40)
+    ask = asker(f"let r = rank_regression(log_logistic, {times.tolist()} * 1 day)")
+    assert [ask("r.shape"), ask("r.law.median")] == close([2.5, 40])
+
+
 def test_least_squares_agrees_with_scipy():
     def curve(t, total, rate):
         return -total * np.expm1(-rate * t)

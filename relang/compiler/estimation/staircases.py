@@ -158,7 +158,7 @@ def _mean_and_sd(location: float, spread: float, unit: Unit) -> dict[str, Value]
 _normal_scores = np.vectorize(NormalDist().inv_cdf)
 _PAPERS = {
     "weibull": _Paper(True, lambda p: np.log(-np.log1p(-p)), _shape_and_scale),
-    "loglogistic": _Paper(True, lambda p: np.log(p / (1 - p)), _shape_and_scale),
+    "log_logistic": _Paper(True, lambda p: np.log(p / (1 - p)), _shape_and_scale),
     "lognormal": _Paper(True, _normal_scores, _mu_and_sigma),
     "normal": _Paper(False, _normal_scores, _mean_and_sd),
 }
