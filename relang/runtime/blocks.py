@@ -17,6 +17,8 @@ COMPILERS = {
     "structure": ("relang.compiler.structures.block", "compile_structure"),
     "test": ("relang.compiler.plans.block", "compile_test"),
     "system": ("relang.compiler.systems.block", "compile_system"),
+    "queue": ("relang.compiler.queues.block", "compile_queue"),
+    "network": ("relang.compiler.queues.block", "compile_queue"),
     "discrete_system": ("relang.compiler.systems.block", "compile_system"),
 }
 

@@ -12,10 +12,16 @@ from relang.errors import RelangError
 from relang.syntax.tree import Node
 from relang.work import check_items
 
+_QUEUE_NAMES = """up down lost state now size waiting in_service in_second_service arrival_phase
+    busy last_reneged on_vacation setting_up broken arrived joined blocked balked reneged retained
+    served fed_back departed cleared broke_down repaired catastrophe"""
+
 # The names that a kind of block has without declaring them.
 IMPLICIT_NAMES: dict[str, tuple[str, ...]] = {
     "system": ("up", "down", "lost", "state", "now"),
     "test": ("stress",),
+    "queue": tuple(_QUEUE_NAMES.split()),
+    "network": tuple(_QUEUE_NAMES.split()),
     "discrete_system": ("up", "down", "lost", "state"),
 }
 

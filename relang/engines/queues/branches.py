@@ -72,10 +72,14 @@ def with_chance(chance: Operand, branches: Iterable[Branch]) -> tuple[Branch, ..
     return in_turn([Branch(as_term(chance))], branches)
 
 
+def complement(chance: Term) -> Term:
+    return chance.args[1] if chance.op == "-" and chance.args[0] is ONE else 1 - chance
+
+
 def either(
     chance: Term, taken: Iterable[Branch], otherwise: Iterable[Branch]
 ) -> tuple[Branch, ...]:
-    return with_chance(chance, taken) + with_chance(1 - chance, otherwise)
+    return with_chance(chance, taken) + with_chance(complement(chance), otherwise)
 
 
 def only_if(condition: Term, branches: Iterable[Branch]) -> tuple[Branch, ...]:

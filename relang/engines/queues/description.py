@@ -70,10 +70,13 @@ class SecondService:
 
 @dataclass(frozen=True)
 class Reneging:
+    """It `is_remembered` if the model reads `last_reneged`, which then needs a variable."""
+
     rate: Term
     guard: Term = TRUE
     retained: Term = ZERO
     head_only: bool = False
+    is_remembered: bool = False
     span: Span | None = field(default=None, compare=False)
 
 

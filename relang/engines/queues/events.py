@@ -14,6 +14,7 @@ from relang.engines.queues.branches import (
     Move,
     Place,
     QueueEvent,
+    complement,
     either,
     in_turn,
     only_if,
@@ -73,8 +74,9 @@ def admission(layout: Layout, kind: int, count: int = 1) -> Branches:
         moves=(Move(kind, "outside", "tail", entering),),
     )
     balked = Branch(counts=counted(balked=count))
-    admitted = either(1 - queue.classes[kind].balking, [joined], [balked])
-    return only_if(room > 0, admitted) + only_if(room <= 0, [Branch(counts=counted(blocked=count))])
+    admitted = either(complement(queue.classes[kind].balking), [joined], [balked])
+    blocked = Branch(counts=counted(blocked=count))
+    return only_if(layout.has_room, admitted) + only_if(~layout.has_room, [blocked])
 
 
 class Events:
@@ -123,6 +125,7 @@ class Events:
                 for count, chance in arrivals.batch
                 for branch in with_chance(chance, admission(layout, kind, count))
             )
+            branches = tuple(map(self._from_outside, branches))
             if isinstance(arrivals.gap, MarkovArrivals):
                 yield from self._phased_arrivals(kind, arrivals, branches)
                 continue
@@ -132,6 +135,15 @@ class Events:
                 away = customers.sources - layout.size(kind)
                 timing, guard = Rate(away * timing.rate), guard & (away > 0)
             yield QueueEvent(name, timing, branches, guard, span=arrivals.span)
+
+    def _from_outside(self, branch: Branch) -> Branch:
+        """A network tells those who enter it from those who come from another station."""
+        counts = [
+            (n.removesuffix("joined") + "entered", t)
+            for n, t in branch.counts
+            if n.endswith("joined")
+        ]
+        return replace(branch, counts=(*branch.counts, *counts))
 
     def _phased_arrivals(
         self, kind: int, arrivals: Arrivals, branches: Branches
@@ -174,7 +186,7 @@ class Events:
             assert isinstance(duration, Law)
             self.clocks.append(Clock(post.name, duration, layout.resumes))
             timing = Delay(post.name, speed)
-        yield QueueEvent(name, timing, ended, running > 0, span=span.span)
+        yield QueueEvent(name, timing, ended, layout.is_running(post), span=span.span)
 
     def _slowdowns(self) -> list[tuple[Term, Slowdown]]:
         causes = (
@@ -239,7 +251,8 @@ class Events:
 
     def _leaving(self, post: Post, way: Exit) -> Branches:
         gone = self._moving(post.kind, post, "outside")
-        return in_turn(self._counting(post.kind, "departed"), gone, way.admits)
+        outcomes = ("departed",) if way.station else ("departed", "left")
+        return in_turn(self._counting(post.kind, *outcomes), gone, way.admits)
 
     def _exit(self, post: Post, way: Exit) -> Branches:
         held = self.layout.stage(post.kind, post.group, f"for {way.station}")
@@ -273,7 +286,7 @@ class Events:
             either(
                 reneging.retained, noted("retained", ZERO), in_turn(leaves, noted("reneged", ONE))
             ),
-            (line > 0) & reneging.guard,
+            layout.has_line(kind) & reneging.guard,
             span=reneging.span,
         )
 

@@ -60,15 +60,10 @@ class Post:
 
 
 class Layout:
-    """`blockers` names, for each class, the stations that it may have to wait for after service.
+    """`blockers` names, for each class, the stations that it may have to wait for after service."""
 
-    `read` are the placeholders that the model reads, since some variables exist only then.
-    """
-
-    def __init__(
-        self, queue: Queue, read: frozenset[str], blockers: tuple[tuple[str, ...], ...] = ()
-    ) -> None:
-        self.queue, self.read = queue, read
+    def __init__(self, queue: Queue, blockers: tuple[tuple[str, ...], ...] = ()) -> None:
+        self.queue = queue
         self.kinds = range(len(queue.classes))
         self.blockers = blockers or ((),) * len(queue.classes)
         self.is_pooled = all(map(self._can_be_counted, queue.classes))
@@ -172,6 +167,21 @@ class Layout:
         """How many of a class have no server."""
         return self.size(kind) - total(self.count(p) for p in self.posts if p.kind == kind)
 
+    def has_line(self, kind: int) -> Term:
+        if self.is_implied and self.can_serve is TRUE:
+            return self.total_size > self.places
+        return self.line(kind) > 0
+
+    @property
+    def has_room(self) -> Term:
+        capacity = self.queue.capacity
+        return self.total_size < capacity if capacity < math.inf else TRUE
+
+    def is_running(self, post: Post) -> Term:
+        if self.is_implied and self.places.is_constant:
+            return (self.total_size > 0) & self.can_serve
+        return self.running(post) > 0
+
     def occupied(self, group: int, kind: int | None = None) -> Term:
         """How many in a group a customer of the class `kind` cannot push aside."""
         resumes = self.queue.preemption == "resume" and kind is not None
@@ -209,8 +219,8 @@ class Layout:
         return (self.mode.equals(READY) | away) & sound
 
     def remembers_reneging(self, kind: int) -> bool:
-        names = (self.named("last_reneged"), self.of_class(kind, "last_reneged"))
-        return bool(self.queue.classes[kind].reneging) and any(f"@{n}" in self.read for n in names)
+        reneging = self.queue.classes[kind].reneging
+        return reneging is not None and reneging.is_remembered
 
     def arrival_process(self, kind: int) -> MarkovArrivals | None:
         gaps = [arrivals.gap for arrivals in self.queue.classes[kind].arrivals]

@@ -80,6 +80,8 @@ class _Lattice:
 
 
 class RenewalQueue:
+    method = METHOD
+
     def __init__(self, gap: Law, service: Law) -> None:
         self.gap, self.service = gap, service
         self._lattices: dict[int, _Lattice] = {}
@@ -143,6 +145,9 @@ class RenewalQueue:
 
     def wait(self, _kind: int = 0) -> Law:
         return _Wait(self)
+
+    def delay(self, _kind: int = 0) -> float:
+        return self.wait().mean()
 
     def sojourn(self, _kind: int = 0) -> Law:
         def mean() -> float:

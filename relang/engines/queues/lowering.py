@@ -11,7 +11,7 @@ from relang.engines.queues.events import Events, Exit, admission
 from relang.engines.queues.layout import Layout
 from relang.errors import RelangError
 from relang.laws.law import Law, MarkovArrivals
-from relang.values.terms import ONE, TRUE, ZERO, Term, apply, substitute, total
+from relang.values.terms import ONE, ZERO, Term, apply, substitute, total
 
 Part = TypeVar("Part")
 
@@ -46,13 +46,12 @@ class Lowering:
     """One queue, or the stations of a network, with every placeholder given its meaning."""
 
     def __init__(self, queues: Sequence[Queue], routes: Sequence[Route] = ()) -> None:
-        read = frozenset(name for t in terms_in((*queues, *routes)) for name in t.inputs)
         limited = {queue.name for queue in queues if queue.capacity < float("inf")}
         blockers = [_blockers(queue, routes, limited) for queue in queues]
-        drafts = [Layout(queue, read, held) for queue, held in zip(queues, blockers, strict=True)]
-        self._meanings = {name: term for draft in drafts for name, term in draft.meanings().items()}
+        drafts = [Layout(queue, held) for queue, held in zip(queues, blockers, strict=True)]
+        self.meanings = {name: term for draft in drafts for name, term in draft.meanings().items()}
         self.layouts = {
-            draft.queue.name: Layout(with_terms(draft.queue, self.resolved), read, draft.blockers)
+            draft.queue.name: Layout(with_terms(draft.queue, self.resolved), draft.blockers)
             for draft in drafts
         }
         self.routes: tuple[Route, ...] = with_terms(tuple(routes), self.resolved)
@@ -60,8 +59,8 @@ class Lowering:
 
     def resolved(self, term: Term) -> Term:
         """The number of servers may read the size, and the number in service reads that."""
-        term = substitute(substitute(term, self._meanings), self._meanings)
-        if not term.inputs.isdisjoint(self._meanings):
+        term = substitute(substitute(term, self.meanings), self.meanings)
+        if not term.inputs.isdisjoint(self.meanings):
             raise RelangError("queues.circular_servers")
         return term
 
@@ -79,9 +78,7 @@ class Lowering:
     def _exit(self, route: Route) -> Exit:
         layout = self.layouts[route.target]
         kind = [customers.name for customers in layout.queue.classes].index(route.customers)
-        capacity = layout.queue.capacity
-        room = layout.total_size < capacity if capacity < float("inf") else TRUE
-        return Exit(route.chance, route.target, room, admission(layout, kind))
+        return Exit(route.chance, route.target, layout.has_room, admission(layout, kind))
 
 
 def _blockers(

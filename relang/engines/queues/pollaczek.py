@@ -23,6 +23,7 @@ from relang.values.operations import Array
 from relang.work import checkpoint
 
 METHOD = "Pollaczek-Khinchine"
+HEAVY_TAIL = "a service time has too heavy a tail"
 _ROUNDING = 1e-15
 _HIGHEST_MOMENT = 8
 _EULER = np.array([math.comb(12, k) for k in range(13)]) / 2**12
@@ -41,7 +42,7 @@ class Stream:
 
 
 class _Series:
-    """A power series in -s, so that the coefficients of a transform are moments over factorials."""
+    """A power series in s. The coefficients of a transform are its moments, over factorials."""
 
     def __init__(self, terms: Array) -> None:
         self.terms = terms
@@ -70,10 +71,10 @@ class _Series:
         return np.append(number, np.zeros(len(self.terms) - 1))
 
     def inside(self, coefficients: Sequence[float]) -> _Series:
-        """The series with these coefficients, at this one."""
+        """The series with these coefficients, at minus this one."""
         result = self * 0.0
         for coefficient in reversed(coefficients):
-            result = result * self + coefficient
+            result = result * self * -1.0 + coefficient
         return result
 
 
@@ -162,8 +163,8 @@ class TransformDelay(NumericalDelay):
         try:
             series = self.transform(_Series(np.eye(int(order) + 1)[1]))
         except _EndlessMoment:
-            return measured(math.inf, 0.0, METHOD, note="a service time has too heavy a tail")
-        value = series.terms[-1] * math.factorial(int(order))
+            return measured(math.inf, 0.0, METHOD, note=HEAVY_TAIL)
+        value = abs(series.terms[-1]) * math.factorial(int(order))
         inherited = max(error_of(mean) / mean for mean in (e.service.mean() for e in self._streams))
         slack = abs(1 - sum(stream.load for stream in self._streams)) or 1.0
         return measured(value, value * order * (_ROUNDING + inherited) / slack, METHOD)
@@ -208,6 +209,7 @@ class PoissonQueue:
 
     streams: tuple[Stream, ...]
     is_preemptive: bool = False
+    method = METHOD
 
     def _felt_by(self, kind: int) -> tuple[Stream, ...]:
         return self.streams[: kind + 1] if self.is_preemptive else self.streams
@@ -226,6 +228,14 @@ class PoissonQueue:
 
         return TransformDelay(transform, ((0.0, 1 - self.load(kind)),), self._felt_by(kind))
 
+    def delay(self, kind: int) -> float:
+        """The mean time that a customer spends not being served."""
+        wait, higher = self.wait(kind).mean(), self.load(kind - 1) if kind else 0.0
+        if not self.is_preemptive:
+            return wait
+        displaced = self.streams[kind].service.mean() * higher / (1 - higher)
+        return measured(wait + displaced, error_of(wait), METHOD)
+
     def sojourn(self, kind: int) -> Law:
         own, higher = self.streams[kind], self.streams[:kind]
 
@@ -237,6 +247,9 @@ class PoissonQueue:
         idle = 1 - self.load(kind)
         atoms = tuple((x, idle * mass * math.exp(-threat * x)) for x, mass in own.service.atoms())
         return TransformDelay(transform, atoms, self._felt_by(kind))
+
+    def mean_busy_period(self) -> float:
+        return self.busy_period().mean()
 
     def busy_period(self) -> Law:
         rate = sum(stream.rate for stream in self.streams)

@@ -8,8 +8,9 @@ from dataclasses import replace
 
 from relang.engines.process import Immediate, Process, Reward, State, Variable
 from relang.engines.selection import Analysis
-from relang.engines.state_space import StateSpace
-from relang.engines.unbounded.growth import pace
+from relang.engines.solver import Answer
+from relang.engines.state_space import StateSpace, explore
+from relang.engines.unbounded.growth import dynamics, pace
 from relang.engines.unbounded.variants import held, steps, unbounded_variables
 from relang.errors import LimitExceeded, RelangError, Undefined
 from relang.values.programs import evaluate
@@ -26,15 +27,20 @@ def is_overloaded(load: float) -> bool:
     return load >= _BALANCED
 
 
-def unstable(level: Variable, load: float) -> Undefined:
+def unstable(variable: str, load: float) -> Undefined:
     if math.isinf(load):
-        return Undefined("unbounded.never_falls", variable=level.name)
-    return Undefined("unbounded.unstable", variable=level.name, load=load)
+        return Undefined("unbounded.never_falls", variable=variable)
+    return Undefined("unbounded.unstable", variable=variable, load=load)
 
 
-def loads(process: Process, level: Variable, start: State, heights: Sequence[int]) -> list[float]:
-    """At each height, the long-run rate at which the level rises over that at which it falls."""
-    return _loads(process, level, [start], heights)
+def far_load(process: Process, level: Variable) -> Answer:
+    """The load beyond the last threshold of a level or, if it has a bound, just short of that."""
+    height = level.high - 2 if level.high is not None else dynamics(process, level).threshold + 1
+    space = explore(process, input_term(level.name) > height)
+    if not space.stopped.any():
+        raise Undefined("unbounded.finite", variable=level.name)
+    (load,) = _loads(process, level, _outermost(process, space, level, height), [height + 1])
+    return Answer(load, 1e-12 * load if math.isfinite(load) else 0.0, "drift test")
 
 
 def _loads(
@@ -81,7 +87,7 @@ def settled_cuts(process: Process, space: StateSpace, cuts: dict[str, int]) -> d
         except RelangError:
             continue  # The held process is not the model: only convergence can judge this one.
         if is_overloaded(found[-1]):
-            raise unstable(level, found[-1])
+            raise unstable(level.name, found[-1])
         rising = [k for k, load in enumerate(found) if is_overloaded(load)]
         cuts[level.name] = heights[rising[-1] + 1 if rising else 0]
     if runaways and len(runaways) == len(levels):

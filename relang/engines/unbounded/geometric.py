@@ -183,7 +183,7 @@ def _check_drift(down: Array, local: Array, up: Array, level: Variable) -> None:
             raise NotApplicable("unbounded.no_repeat", variable=level.name)
         load = rise / fall if fall else math.inf
         if is_overloaded(load):
-            raise unstable(level, load)
+            raise unstable(level.name, load)
 
 
 def _inverse(rates: Array, leaks: Array) -> Array:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -14,9 +15,11 @@ from relang.engines.selection import Analysis
 from relang.engines.solver import Answer, Solver, StateDistribution
 from relang.engines.state_space import explore
 from relang.engines.unbounded.drift import settled_cuts
+from relang.engines.unbounded.geometric import GeometricSolver
 from relang.engines.unbounded.growth import dynamics, growth
 from relang.engines.unbounded.variants import (
     halted,
+    levelled,
     terms_of,
     truncated,
     unbounded_variables,
@@ -55,12 +58,30 @@ class TruncationSolver(Solver):
         if not unbounded_variables(process):
             raise NotApplicable("unbounded.all_bounded")
         self._analyses: dict[tuple[object, ...], Analysis] = {}
+        self._tails: dict[tuple[object, ...], GeometricSolver] = {}
         self._stable: dict[tuple[object, ...], Cuts] = {}
         self._tolerance = _CLOCK_TOLERANCE if process.clocks else _CHAIN_TOLERANCE
 
     def long_run(self, reward: Reward) -> Answer:
         start = self._stable_start(terms_of(reward), FALSE)
+        if len(start.cuts) == 1 and not self.process.clocks:
+            with suppress(NotApplicable, Undefined):
+                return self._with_geometric_tail(start, reward)
         return self._settle(start, lambda solver, each: solver.long_run(each), reward)[0]
+
+    def _with_geometric_tail(self, start: _Start, reward: Reward) -> Answer:
+        if not dynamics(start.process, *unbounded_variables(start.process)).degree:
+            raise self._declined("a check of the matrix-geometric method on itself")
+        cuts, earlier = start.cuts, None
+        while True:
+            key = (start.process.variables, *cuts.values())
+            if key not in self._tails:
+                self._check_size(start.process, cuts)
+                self._tails[key] = GeometricSolver(levelled(start.process, cuts))
+            answer = self._tails[key].long_run(reward)
+            if settled := self._agreed(answer, earlier):
+                return settled
+            cuts, earlier = _grown(cuts, cuts), answer
 
     def at_times(self, reward: Reward, times: Array) -> Answer:
         start = self._start(terms_of(reward))
@@ -171,30 +192,27 @@ class TruncationSolver(Solver):
 
     def _settle(self, start: _Start, measure: Measure, reward: Reward) -> tuple[Answer, Analysis]:
         """The answer once moving every cut further out no longer changes it."""
-        earlier = None
-        for cuts, is_all_grown in self._widening(start, measure):
+        cuts, earlier = start.cuts, None
+        while True:
             analysis = self._analysis(start.process, cuts)
             answer = analysis.ask_exactly(lambda solver: measure(solver, reward))
-            if not cuts:
-                return answer, analysis
-            if earlier is not None and is_all_grown:
-                with np.errstate(invalid="ignore"):
-                    change = np.nan_to_num(np.abs(np.subtract(answer.value, earlier.value)))
-                noise = 2 * (answer.error + earlier.error)
-                if np.all(change <= self._tolerance * np.abs(answer.value) + noise):
-                    method = f"{answer.method}, truncated with a check"
-                    return replace(answer, error=answer.error + change, method=method), analysis
-            earlier = answer
-        raise AssertionError
-
-    def _widening(self, start: _Start, measure: Measure) -> Iterator[tuple[Cuts, bool]]:
-        """Cuts that grow, first only where the process presses on them, and whether all grew."""
-        cuts, is_all_grown = start.cuts, False
-        while True:
-            yield cuts, is_all_grown
+            if settled := self._agreed(answer, earlier) if cuts else answer:
+                return settled, analysis
+            # The cuts on which the process presses move first, and then all of them together.
             crowded = self._crowded(start.process, cuts, measure) if len(cuts) > 1 else []
-            is_all_grown = len(crowded) in (0, len(cuts))
+            earlier = answer if len(crowded) in (0, len(cuts)) else None
             cuts = _grown(cuts, crowded or cuts)
+
+    def _agreed(self, answer: Answer, earlier: Answer | None) -> Answer | None:
+        if earlier is None:
+            return None
+        with np.errstate(invalid="ignore"):
+            change = np.nan_to_num(np.abs(np.subtract(answer.value, earlier.value)))
+        noise = 2 * (answer.error + earlier.error)
+        if not np.all(change <= self._tolerance * np.abs(answer.value) + noise):
+            return None
+        method = f"{answer.method}, truncated with a check"
+        return replace(answer, error=answer.error + change, method=method)
 
     def _crowded(self, process: Process, cuts: Cuts, measure: Measure) -> list[str]:
         analysis = self._analysis(process, cuts)

@@ -11,12 +11,13 @@ from relang.engines.process import (
     Impulse,
     Outcome,
     Process,
+    Rate,
     Reward,
     State,
     Variable,
 )
 from relang.engines.unbounded.growth import pace
-from relang.values.terms import ZERO, Term, any_of, apply, input_term, select
+from relang.values.terms import ZERO, Term, any_of, apply, input_term, select, substitute
 
 
 def unbounded_variables(process: Process) -> list[Variable]:
@@ -96,6 +97,28 @@ def truncated(process: Process, cuts: Mapping[str, int]) -> Process:
         replace(e, guard=e.guard & ~any_of(map(overflows, e.outcomes))) for e in process.events
     ]
     return replace(process, variables=variables, events=tuple(events))
+
+
+def levelled(process: Process, cuts: Mapping[str, int]) -> Process:
+    """Beyond its cut a variable goes on, but all else behaves as it does at the cut.
+
+    The levels then repeat (Neuts and Rao). Where the line is long because the load is high, and
+    not because the rates vary, this settles at a far lower cut than `truncated`.
+    """
+    capped = {name: apply("min", input_term(name), cut) for name, cut in cuts.items()}
+
+    def at_cut(term: Term) -> Term:
+        return substitute(term, capped)
+
+    def change(_event: Event, outcome: Outcome) -> Outcome:
+        updates = tuple((n, term if n in cuts else at_cut(term)) for n, term in outcome.updates)
+        return replace(outcome, updates=updates, chance=at_cut(outcome.chance))
+
+    def slowed(event: Event) -> Event:
+        timing = Rate(at_cut(event.timing.rate)) if isinstance(event.timing, Rate) else event.timing
+        return replace(event, timing=timing, guard=at_cut(event.guard))
+
+    return with_outcomes(replace(process, events=tuple(map(slowed, process.events))), change)
 
 
 def halted(process: Process, target: Term) -> Process:

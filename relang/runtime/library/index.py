@@ -16,6 +16,7 @@ BUILTINS = {
     "requirements": "require",
     "structures": "connected repairable load_open_psa load_galileo",
     "matrices": "dot transpose identity diagonal det inverse solve eigenvalues norm",
+    "arrivals": "markov_arrivals",
     "data": "read table date",
     "inference": "kaplan_meier nelson_aalen rank_regression least_squares nhpp posterior",
     "calculus": "root derivative integral",

@@ -1,0 +1,1 @@
+"""`queue` and `network` blocks, and what can be asked of them."""
