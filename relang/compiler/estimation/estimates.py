@@ -176,6 +176,13 @@ class Estimates(Object):
     @member
     def se(self, of: Deferred) -> Value:
         """The standard error of an expression in the parameters or `law`, by the delta method."""
+        name = of.span.text
+        if name in self.parameter_units and name not in self.maximum.on_boundary:
+            k = self.objective.names.index(name)
+            error = math.sqrt(self.maximum.covariance[k, k])
+            return with_unit(
+                measured(error, _SLOPE_ERROR * error, METHOD), self.parameter_units[name]
+            )
         measure = self.measure(of)
         errors = measure.shaped(measure.standard_errors(self.neighbourhood))
         return with_unit(

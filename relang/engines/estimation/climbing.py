@@ -66,10 +66,9 @@ class Curvature:
 
 @dataclass(frozen=True, eq=False)
 class Climbs:
-    """Where each climb began and ended. One that could not begin has the value -inf."""
+    """Where each climb ended. One that could not begin has the value -inf."""
 
     owners: Array
-    starts: Array
     points: Array
     at: Expansion
 
@@ -80,7 +79,7 @@ def rounding(values: Array, weights: Array) -> Array:
 
 def climb(terrain: Terrain, starts: Array, owners: Array) -> Climbs:
     """Go uphill from each start until nothing more is to be gained, or can be."""
-    climbs = Climbs(owners, starts, starts.copy(), terrain.expansion(starts, owners))
+    climbs = Climbs(owners, starts.copy(), terrain.expansion(starts, owners))
     usable = climbs.at.finite
     at = climbs.at
     at.value[~usable], at.gradient[~usable], at.hessian[~usable] = -np.inf, 0.0, 0.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from relang.engines.estimation.objective import Objective, Unknown
 from relang.engines.estimation.slopes import gradient_terms
-from relang.engines.estimation.summits import End
+from relang.engines.estimation.summits import End, highest
 from relang.errors import RelangError, Undefined
 from relang.values.operations import Array
 from relang.values.programs import program
@@ -16,15 +16,23 @@ from relang.values.programs import program
 _FAR = 7.0  # in a logarithmic coordinate: a factor of a thousand
 
 
-def diagnosis(objective: Objective, end: End, beginnings: list[Array]) -> RelangError:
-    """The reason, from the highest climb and from the values at which climbs began."""
-    if end.value == -math.inf:
+def without_information(objective: Objective, ends: list[End]) -> RelangError | None:
+    """The reason, if it is that the data say nothing about some of the unknowns."""
+    possible = [end for end in ends if end.value > -math.inf]
+    if not possible:
         return RelangError("fit.impossible", names=listed(objective.names))
-    tangled = [] if end.is_steep else inseparable(objective, beginnings)
+    if highest(possible).is_steep:
+        return None
+    tangled = _inseparable(objective, [end.origin for end in possible[:4]])
     if len(tangled) == 1:
         return Undefined("fit.no_effect", name=tangled[0])
-    if tangled:
-        return Undefined("fit.inseparable", names=listed(tangled), first=tangled[0])
+    return (
+        Undefined("fit.inseparable", names=listed(tangled), first=tangled[0]) if tangled else None
+    )
+
+
+def without_maximum(objective: Objective, ends: list[End]) -> RelangError:
+    end = highest(ends)
     runaways = running_away(objective, end)
     if not runaways:
         return RelangError("fit.unsettled", names=listed(objective.names))
@@ -62,7 +70,7 @@ def _course(unknown: Unknown, travel: float) -> str:
     return f"`{unknown.name}` {'grows' if travel > 0 else 'falls'} without limit"
 
 
-def inseparable(objective: Objective, beginnings: list[Array]) -> list[str]:
+def _inseparable(objective: Objective, beginnings: list[Array]) -> list[str]:
     """The unknowns of which some combination changes no row's term, at every point tried."""
     tangled: list[str] = []
     for values in beginnings:

@@ -17,6 +17,8 @@ from relang.values.terms import Operand, Term, apply, input_term, select, substi
 AGE, UNTIL = "@age", "@until"
 """The inputs for a time and for the end of an interval. No name in a model can equal them."""
 
+_LONG = 3_000
+
 
 @dataclass(frozen=True, eq=False)
 class LifeData:
@@ -36,11 +38,11 @@ class LifeData:
     def right_censored(cls, time: Array, failed: Array) -> LifeData:
         return cls(time, np.where(failed, time, np.inf))
 
-    @cached_property
+    @property
     def exact(self) -> Array:
         return self.lower == self.upper
 
-    @cached_property
+    @property
     def running(self) -> Array:
         return self.upper == np.inf
 
@@ -170,7 +172,15 @@ def _part(
     term: Term, data: LifeData, rows: Array, times: dict[str, Array], weights: Array | None
 ) -> Part:
     columns = {name: column[rows] for name, column in {**times, **data.covariates}.items()}
-    return Part(term, columns, None if weights is None else weights[rows])
+    if weights is not None or len(columns) > 1 or len(columns[AGE]) < _LONG:
+        return Part(term, columns, None if weights is None else weights[rows])
+    # Long records are often rounded, or censored at one time: equal times are computed once.
+    ages = columns[AGE]
+    ages.sort()
+    is_new = np.append(True, ages[1:] != ages[:-1])
+    if 2 * np.count_nonzero(is_new) > len(ages):
+        return Part(term, columns)
+    return Part(term, {AGE: ages[is_new]}, np.diff(np.flatnonzero(is_new), append=float(len(ages))))
 
 
 def _within_support(model: LifeModel, data: LifeData) -> tuple[Unknown, ...]:

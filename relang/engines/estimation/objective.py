@@ -50,7 +50,9 @@ class Part:
 
     @property
     def rows(self) -> int:
-        return next((len(c) for c in (*self.columns.values(), self.weights) if c is not None), 1)
+        for column in self.columns.values():
+            return len(column)
+        return 1 if self.weights is None else len(self.weights)
 
     @property
     def weight(self) -> float:
@@ -60,12 +62,12 @@ class Part:
         """At most `most` rows, spread from the least to the greatest, that stand for them all."""
         if self.rows <= most or not self.columns:
             return self
-        ranks = np.linspace(0, self.rows - 1, most).round().astype(np.intp)
-        (name, first), *others = self.columns.items()
-        if not others and self.weights is None:
-            return Part(self.term, {name: np.sort(first)[ranks]}, np.full(most, self.rows / most))
-        rows = np.argsort(first)[ranks]
-        weights = np.ones(most) if self.weights is None else self.weights[rows]
+        middles = (np.arange(most - 2) + 0.5) * (self.rows - 2) / (most - 2) + 1
+        ranks = np.array([0, *middles, self.rows - 1], dtype=np.intp)
+        first = next(iter(self.columns.values()))
+        rows = ranks if (first[1:] >= first[:-1]).all() else np.argsort(first)[ranks]
+        weights = np.pad(np.full(most - 2, (self.rows - 2) / (most - 2)), 1, constant_values=1)
+        weights *= 1.0 if self.weights is None else self.weights[rows]
         columns = {name: column[rows] for name, column in self.columns.items()}
         return Part(self.term, columns, weights * (self.weight / (weights.sum() or 1.0)))
 
@@ -109,6 +111,8 @@ class Objective:
         return replace(self, unknowns=unknowns)
 
     def thinned(self, most: int) -> Objective:
+        if all(part.rows <= most for part in self.parts):
+            return self
         return replace(self, parts=tuple(part.thinned(most) for part in self.parts))
 
 

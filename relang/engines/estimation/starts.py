@@ -14,17 +14,18 @@ import numpy as np
 from relang.engines.estimation.surface import Surface
 from relang.values.operations import Array
 
-_LEVELS = 12
+LEVELS, LIKELY_LEVELS = 12, 6
 
 
 class Survey:
     """The value of each objective on a design of trial points."""
 
-    def __init__(self, surface: Surface) -> None:
-        self.surface = surface
+    def __init__(self, surface: Surface, levels: int) -> None:
+        self.surface, self._count = surface, levels
         self._levels = _levels(surface)
         count, size = surface.low.shape
-        self._choices = np.broadcast_to(_design(size), (count, *_design(size).shape))
+        design = _design(size, levels)
+        self._choices = np.broadcast_to(design, (count, *design.shape))
         self._values = self._tried(self._choices)
         for unknown in range(size if size > 2 else 0):
             self._vary(unknown)
@@ -42,55 +43,54 @@ class Survey:
     def _vary(self, unknown: int) -> None:
         """Add the best point so far, with `unknown` at each of its levels."""
         best = self._choices[np.arange(len(self._values)), self._values.argmax(axis=1)]
-        choices = np.repeat(best[:, None, :], _LEVELS, axis=1)
-        choices[:, :, unknown] = np.arange(_LEVELS)
+        choices = np.repeat(best[:, None, :], self._count, axis=1)
+        choices[:, :, unknown] = np.arange(self._count)
         self._choices = np.concatenate([self._choices, choices], axis=1)
         self._values = np.concatenate([self._values, self._tried(choices)], axis=1)
 
-    def ranked(self) -> tuple[Array, Array]:
-        """For each objective, the best point at each level of each unknown, from the best down.
+    def best(self, most: int) -> tuple[Array, Array]:
+        """Up to `most` starts for each objective, and the objective of each.
 
-        Gives the points and whether each is worth a climb: possible, and not a repeat.
+        They are the highest among the best points at each level of each unknown, so they differ.
         """
         rows = np.arange(len(self._values))[:, None]
         leaders = [
             np.where(self._choices[:, :, unknown] == level, self._values, -np.inf).argmax(axis=1)
-            for unknown, level in product(range(self._choices.shape[2]), range(_LEVELS))
+            for unknown, level in product(range(self._choices.shape[2]), range(self._count))
         ]
         trials = np.column_stack(leaders)
         trials = trials[rows, np.argsort(-self._values[rows, trials], axis=1, kind="stable")]
         values = self._values[rows, trials]
         worthwhile = np.isfinite(values)
         worthwhile[:, 1:] &= values[:, 1:] != values[:, :-1]
-        return self._points(self._choices[rows, trials]), worthwhile
+        worthwhile &= worthwhile.cumsum(axis=1) <= most
+        return self._points(self._choices[rows, trials])[worthwhile], np.nonzero(worthwhile)[0]
 
 
 @cache
-def _design(size: int) -> Array:
+def _design(size: int, count: int) -> Array:
     """Every pair of unknowns at every pair of levels, with the others at their first level."""
-    design = {(level,) * size for level in range(_LEVELS)}
+    design = {(level,) * size for level in range(count)}
     for first, second in combinations(range(size), 2):
-        for levels in product(range(_LEVELS), repeat=2):
+        for levels in product(range(count), repeat=2):
             chosen = dict(zip((first, second), levels, strict=True))
             design.add(tuple(chosen.get(unknown, 0) for unknown in range(size)))
     return np.array(sorted(design), dtype=np.int8)
 
 
 def _levels(surface: Surface) -> Array:
-    """The coordinates to try, by objective, unknown and level. The first level is neutral."""
+    """The coordinates to try, by objective, unknown and level. The likely come first."""
     small, middle, large = np.array([objective.sizes for objective in surface.objectives]).T
     spread = np.where(large > small, large - small, np.abs(middle))
     size = np.where(middle != 0, np.abs(middle), spread)
     one = np.ones_like(size)
     with np.errstate(all="ignore"):
-        lengths = [size, np.abs(small), 2 * np.abs(large), spread / 2, size**2]
-        distances = np.log(
-            [one, 0.3 * one, 3 * one, 10 * one, *lengths, 1 / size, 0.2 / size, size**-2]
-        )
-        log_size = np.log(size)
-        locations = [middle, small, large, small - spread, -size]
-        reals = np.array([0 * one, 0.2 * one, one, -one, *locations, log_size, -log_size, 1 / size])
-    logits = np.outer([0, -1, 1, -2, 2, -3, 3, -5, 5, -8, 8, -12], one)
+        likely = [one, 3 * one, 0.3 * one, size, 1 / size, spread / 2]
+        others = [10 * one, np.abs(small), 2 * np.abs(large), size**2, 0.2 / size, size**-2]
+        distances = np.log(likely + others)
+        likely = [0 * one, 0.2 * one, middle, np.log(size), -np.log(size), small - spread]
+        reals = np.array([*likely, one, -one, small, large, -size, 1 / size])
+    logits = np.outer([0, -1, 1, -3, 3, -6, -2, 2, -4.5, 5, 8, -10], one)
     by_ends = {(True, False): distances, (False, True): -distances, (True, True): logits}
     unknowns = surface.objectives[0].unknowns
     levels = np.array([by_ends.get(unknown.ends, reals) for unknown in unknowns]).transpose(2, 0, 1)

@@ -16,18 +16,30 @@ _LEAST_BEND = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class End:
-    """The end of one climb. `travel` is how far each coordinate has come."""
+    """The end of one climb. `values` and `origin` are the unknowns there and at its start.
+
+    `travel` is how far each coordinate has come.
+    """
 
     value: float
     point: Array
     values: Array
     travel: Array
-    gradient: Array
+    origin: Array
     maximum: Maximum | None
     is_steep: bool
 
 
-def judged(surface: Surface, climbs: Climbs) -> list[End]:
+def highest(ends: list[End]) -> End:
+    return max(ends, key=lambda end: end.value)
+
+
+def slack(value: float) -> float:
+    """By how much two heights may differ and still be the same."""
+    return 1e-8 + 1e-12 * abs(value)
+
+
+def judged(surface: Surface, climbs: Climbs, starts: Array) -> list[End]:
     at, owners = climbs.at, climbs.owners
     weights = surface.weights[owners]
     with np.errstate(all="ignore"):
@@ -35,7 +47,10 @@ def judged(surface: Surface, climbs: Climbs) -> list[End]:
         gain, inverse = curvature.gain, curvature.inverse()
         proper = np.isfinite(at.value) & (curvature.bends[:, 0] > _LEAST_BEND)
         proper &= gain < np.maximum(1e-14, 1e-16 * weights)
-        rows = np.flatnonzero(proper)
+        # Small standard errors leave no doubt.
+        widths = np.where(surface.logarithmic, 1.0, np.abs(climbs.points))
+        is_sharp = (np.sqrt(np.diagonal(inverse, axis1=1, axis2=2)) < 0.1 * widths).all(axis=1)
+        rows = np.flatnonzero(proper & ~is_sharp)
         proper[rows] = _falls_away(surface, climbs, inverse, rows)
         step = np.where(proper[:, None], curvature.step(curvature.strides()), 0.0)
         values = surface.parameters(climbs.points + step, owners)[0]
@@ -44,14 +59,14 @@ def judged(surface: Surface, climbs: Climbs) -> list[End]:
         bending = np.eye(len(surface.names)) * (at.gradient * second / first)[:, None, :]
         information, covariance = (bending - at.hessian) / stretch, inverse * stretch
         errors = np.maximum(np.abs(step * first), 1e-13 * np.abs(values))
-    travel = climbs.points - climbs.starts
+    travel, origins = climbs.points - starts, surface.parameters(starts, owners)[0]
     return [
         End(
             value,
             climbs.points[k],
             values[k],
             travel[k],
-            at.gradient[k],
+            origins[k],
             Maximum(values[k], errors[k], value, information[k], covariance[k])
             if proper[k]
             else None,
