@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench keywords vsix
 
 demo: .venv-demo/ready
 	.venv-demo/bin/relang run examples/pump-station.rel
@@ -13,6 +13,12 @@ lint: .venv/ready
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports
+
+keywords: .venv/ready
+	.venv/bin/python editor-support/keywords.py
+
+vsix:
+	cd editor-support/vscode && npm install && npm run package
 
 .venv-demo/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-demo

@@ -82,6 +82,8 @@ def write_file(path: Path, content: str | bytes, inputs: set[Path] | None = None
             raise RelangError("files.is_input", name=str(path))
         path.parent.mkdir(parents=True, exist_ok=True)
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        with suppress(FileNotFoundError):
+            draft.chmod(path.stat().st_mode)
         draft.replace(path)
     except OSError as error:
         raise RelangError("files.unwritable", name=str(path), cause=_cause(error)) from None

@@ -20,6 +20,8 @@ COMMANDS = {
     "export": "write a system, structure or graph in another tool's format",
     "verify": "recompute each result by another method, and say whether they agree",
     "explain": "print the variables and events that a system stands for, and its method",
+    "fmt": "lay out models in the standard way",
+    "lsp": "serve an editor, over standard input and output",
 }
 
 DONE, FAILED, WRONG_USAGE, INTERRUPTED = 0, 1, 2, 130

@@ -37,7 +37,7 @@ _BY_KIND = {
 _EDGE = Token("BREAK", "\n", 0, 0)
 
 
-class RelangLexer(Lexer):
+class RelangLexer(Lexer):  # type: ignore[misc]
     name = "relang"
     aliases: ClassVar[list[str]] = ["relang", "rel"]
     filenames: ClassVar[list[str]] = ["*.rel"]

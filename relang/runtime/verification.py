@@ -101,7 +101,8 @@ def verified(fresh: Callable[[], Program], name: str) -> Verdict:
 
 
 def _cross_examined(first: Finding, witness: _Witness) -> tuple[Verdict, list[Any]]:
-    methods, answers, conflicts, refusal = {}, [], [], ""
+    methods: dict[str, None] = {}
+    answers, conflicts, refusal = [], [], ""
     for question in witness.questions:
         try:
             with guarded(None):

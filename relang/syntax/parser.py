@@ -8,7 +8,7 @@ from typing import Any
 from relang.errors import Diagnostic, LimitExceeded, RelangError, Source, Span
 from relang.syntax.lexer import Token, tokenize
 from relang.syntax.mistakes import diagnose
-from relang.syntax.states import BREAK, after, can_take, readings
+from relang.syntax.states import BREAK, acceptable, after, can_take, readings
 from relang.syntax.tables import Rule, tables
 from relang.syntax.tree import Node
 from relang.work import current_work
@@ -21,12 +21,14 @@ _ENDED = 3
 class Parsed:
     """The statements that parsed, and the errors of those that did not.
 
-    `keywords` has the offsets of the words that were read as keywords.
+    `keywords` has the offsets of the words that were read as keywords, and `breaks` those of the
+    line breaks that ended a statement or a clause.
     """
 
     statements: list[Node]
     errors: list[Diagnostic]
     keywords: frozenset[int]
+    breaks: frozenset[int]
 
 
 def parse(source: Source) -> Parsed:
@@ -39,7 +41,7 @@ def parse(source: Source) -> Parsed:
         except RelangError as error:
             errors.extend(error.diagnostics)
             parser.skip_statement(first)
-    return Parsed(statements, errors, frozenset(parser.keywords))
+    return Parsed(statements, errors, frozenset(parser.keywords), frozenset(parser.breaks))
 
 
 def parse_expression(source: Source) -> Node:
@@ -57,6 +59,20 @@ def parse_expression(source: Source) -> Node:
     return statement.children[1]
 
 
+def expected_after(source: Source) -> set[str] | None:
+    """The terminals that may come next, or None if the last statement is wrong already."""
+    parser = _Parser(Source(source.name, f"{source.text} \0"))
+    while parser.has_more():
+        first, stack = parser.position, [tables().start]
+        try:
+            parser.statement(stack)
+        except RelangError:
+            if parser.position == len(parser.tokens) - 2:
+                return acceptable(stack, tables())
+            parser.skip_statement(first)
+    return None
+
+
 class _Parser:
     def __init__(self, source: Source) -> None:
         self.source, self.tables = source, tables()
@@ -69,6 +85,7 @@ class _Parser:
                 self.tokens.append(token)
         self.position = self.ordinal = 0
         self.keywords: list[int] = []
+        self.breaks: list[int] = []
 
     def has_more(self) -> bool:
         while self.position < len(self.tokens) and self.tokens[self.position].text in ("\n", ";"):
@@ -127,6 +144,7 @@ class _Parser:
             self.position += 1
             if terminal == BREAK:
                 line = (self.position, stack.copy())
+                self.breaks.append(token.start)
             else:
                 end = token.end
         return values[0][0]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
@@ -145,6 +145,7 @@ class SampledPassage(Law):
         weigh: Callable[[Array, Array], Array],
         low: float = -math.inf,
         high: float = math.inf,
+        cuts: Iterable[float] = (),
     ) -> float:
         inside = self._times[(self._times > low) & (self._times <= high)]
         with np.errstate(all="ignore"):

@@ -71,6 +71,13 @@ def work_for(options: Namespace) -> Work:
     return Work(Limits(**dict(options.limit)))
 
 
+def models_in(path: Path) -> list[Path]:
+    models = sorted(path.rglob("*.rel")) if path.is_dir() else [path]
+    if not models:
+        raise UsageError("files.no_models", name=str(path))
+    return models
+
+
 def opened(file: str, settings: Iterable[tuple[str, str]] = ()) -> Program:
     """The model in a file, which on the command line may read whatever its user may."""
     path, files = Path(file), FileAccess(is_confined=False)

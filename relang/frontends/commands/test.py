@@ -6,8 +6,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from relang.errors import Diagnostic, RelangError
-from relang.frontends.cli import DONE, FAILED, UsageError
-from relang.frontends.commands.common import add_limit_argument, opened, report, work_for
+from relang.frontends.cli import DONE, FAILED
+from relang.frontends.commands.common import add_limit_argument, models_in, opened, report, work_for
 from relang.runtime.expectations import expectations, verify_expectation
 from relang.work import working
 
@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     held = failed = 0
-    for path in [model for given in options.paths for model in _models_in(given)]:
+    for path in [model for given in options.paths for model in models_in(given)]:
         with working(work_for(options)):
             count, faults = _tested(path)
         report(diagnostic for fault in faults for diagnostic in fault)
@@ -27,13 +27,6 @@ def run(options: Namespace) -> int:
         held, failed = held + count, failed + len(faults)
     print(f"{held} held, {failed} failed")
     return FAILED if failed else DONE
-
-
-def _models_in(path: Path) -> list[Path]:
-    models = sorted(path.rglob("*.rel")) if path.is_dir() else [path]
-    if not models:
-        raise UsageError("files.no_models", name=str(path))
-    return models
 
 
 def _tested(path: Path) -> tuple[int, list[tuple[Diagnostic, ...]]]:
