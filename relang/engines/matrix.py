@@ -50,6 +50,13 @@ class Matrix:
         """The transpose as a `csr_array`, which is shared: do not write into it."""
         return self.transposed().sparse()
 
+    @cached_property
+    def ways_to_first(self) -> tuple[Array, Array]:
+        """The states that lead to state 0, nearest first, and the next state on each one's way."""
+        from scipy.sparse.csgraph import breadth_first_order
+
+        return breadth_first_order(self.inward, 0)
+
     def transposed(self) -> Matrix:
         return Matrix(self.size, self.targets, self.sources, self.weights)
 

@@ -38,7 +38,7 @@ def eliminated(values: Array) -> Solution:
 class Elimination:
     """A chain that leaves each state for the others at `rates`, and for good at `leaks`.
 
-    Either every state can reach a leak, or there is none and every state can reach every other.
+    Either every state can reach a leak, or there is none and just one class of states is closed.
     """
 
     def __init__(self, rates: Matrix, leaks: Array) -> None:

@@ -17,7 +17,7 @@ _REVISITED = 200
 class Level:
     """The arcs into state k are `starts[k]` up to `starts[k + 1]` of `origins` and `rates`.
 
-    Each state also has a trickle of inflow from nowhere, which keeps its probability in range.
+    A trickle is drained from all states and spread evenly, which keeps every probability in range.
     """
 
     def __init__(
@@ -32,7 +32,8 @@ class Level:
         """The trickles hold the rarest states at about `floor`."""
         inward, exits = chain.inward, chain.row_sums()
         starts, origins = unsigned(inward.indptr), unsigned(inward.indices)
-        return cls(starts, origins, inward.data, exits, np.full(chain.size, floor * exits.min()))
+        trickles = np.full(chain.size, floor * exits.min())
+        return cls(starts, origins, inward.data, exits + trickles.sum(), trickles)
 
     def sweep(self, law: Array, direction: int) -> None:
         """Gauss-Seidel, in place: each state in turn is brought into balance."""
@@ -79,6 +80,7 @@ class _Merger:
         _connect(fine.starts, fine.origins, *arrays)
         self._rates = np.empty(starts[-1] + 1)
         origins, trickles = origins[: starts[-1]].copy(), sums_by(self.groups, fine.trickles, count)
+        self._drain = trickles.sum()
         self.coarse = Level(starts, origins, self._rates[1:], np.empty(count), trickles)
 
     def refill(self, fine: Level, law: Array) -> Array:
@@ -86,7 +88,7 @@ class _Merger:
         coarse = self.coarse
         masses = sums_by(self.groups, law, coarse.size)
         law /= masses.take(self.groups)
-        self._rates[:], coarse.exits[:] = 0.0, 0.0
+        self._rates[:], coarse.exits[:] = 0.0, self._drain
         _restrict(
             fine.origins, fine.rates, law, self._places, self._rates, coarse.origins, coarse.exits
         )

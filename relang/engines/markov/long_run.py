@@ -34,6 +34,8 @@ def long_run_law(rates: Any, initial: Array, cut_off: float = LEAST_CUT_OFF) -> 
         factors = DenseFactors(chain, np.zeros(chain.size))
         if factors.stuck == chain.size - 1:  # all reach the last state, so one class is closed
             return eliminated(factors.stationary())
+    elif len(chain.ways_to_first[0]) == chain.size and (chain.sources == 0).any():
+        return _unique_law(chain, cut_off)
     classes = closed_classes(chain)
     if classes.max() == 0:
         return _within_classes(chain, classes, Solution(np.ones(1), 0.0, METHOD), cut_off)
@@ -124,13 +126,14 @@ def _within_classes(chain: Matrix, classes: Array, shares: Solution, cut_off: fl
     for number in np.flatnonzero((sizes > 1) & (shares.values > 0)):
         checkpoint()
         members = classes == number
-        inner = _irreducible_law(chain.among(members), cut_off)
+        inner = _unique_law(chain.among(members), cut_off)
         law[members] *= inner.values
         worst = max(worst, inner, key=lambda found: (found.cut_off, found.relative_error))
     return replace(worst, values=law, relative_error=shares.relative_error + worst.relative_error)
 
 
-def _irreducible_law(chain: Matrix, cut_off: float) -> Solution:
+def _unique_law(chain: Matrix, cut_off: float) -> Solution:
+    """The long-run law of a chain with one closed class."""
     elimination = Elimination(chain, np.zeros(chain.size))
     if not elimination.is_cheap and (found := _iterated_law(chain, cut_off, elimination.seconds)):
         return found

@@ -24,6 +24,9 @@ _FIRST_SWEEPS = 8
 _SWEEPS_WHILE_FAR = 4
 _FAR = 1.0
 _NEAR = 0.05
+_FIRST_REVIEW = 4
+_MOST_DRIFT = 20
+_LEAST_CHANGE = 1e-15
 _MEMORY = 6
 _PATIENCE = 150
 _SLOW = 50
@@ -32,7 +35,7 @@ _SAFETY = 4
 
 
 def iterated_law(chain: Matrix, cut_off: float, allowance: Callable[[], float]) -> Solution | None:
-    """For an irreducible chain. Probabilities below `cut_off` become 0.
+    """For one closed class. Probabilities below `cut_off` become 0.
 
     None if it does not settle, or is slow and needs more than `allowance()` seconds, roughly.
     """
@@ -50,37 +53,70 @@ def iterated_law(chain: Matrix, cut_off: float, allowance: Callable[[], float]) 
 
 def _converge(level: Level, law: Array, allowance: Callable[[], float]) -> float | None:
     """Improve `law` in place, and give its relative error."""
-    accelerator = _Accelerator(len(law))
-    change = best = math.inf
-    cycles, last_progress, next_regrouping = 0, 0, 3
-    while cycles - last_progress < _PATIENCE:
+    cycles = _Cycles(level, law)
+    best, last_progress = math.inf, 0
+    while cycles.count - last_progress < _PATIENCE:
         checkpoint("solving the chain", min(1.0, max(0.0, math.log(best) / math.log(_TOLERANCE))))
-        if cycles == next_regrouping:
-            next_regrouping = int(2.5 * cycles)
-            if change > _NEAR or cycles - last_progress > _PATIENCE // 3:
-                level.regroup()
-                accelerator.forget()
-        before = law.copy()
-        level.smooth(law, _SWEEPS_WHILE_FAR if cycles and change > _FAR else 1)
-        level.cycle(law)
-        law /= law.sum()
-        step = np.log(np.divide(law, before, out=before), out=before)
-        change, cycles = max(step.max(), -step.min(), 1e-15), cycles + 1
-        seconds = cycles * len(level.rates) * _SECONDS_PER_ARC
-        if not math.isfinite(change) or (cycles > _SLOW and seconds > allowance()):
-            return None
-        if change < best / 2:
-            best, last_progress = change, cycles
-        if change > _FAR:
-            accelerator.forget()
-            continue
-        correction = accelerator.correction(step)
-        error = _SAFETY * accelerator.amplification * change
+        error = cycles.improve()
         if error <= _TOLERANCE:
             return error
-        law *= np.exp(correction, dtype=float)
-        law /= law.sum()
+        seconds = cycles.count * len(level.rates) * _SECONDS_PER_ARC
+        if not math.isfinite(cycles.change) or (cycles.count > _SLOW and seconds > allowance()):
+            return None
+        if cycles.change < best / 2:
+            best, last_progress = cycles.change, cycles.count
     return None
+
+
+class _Cycles:
+    """Groups that were chosen for a very different law may straddle a barrier, and hide an error.
+
+    So they are chosen again as the law moves, and no result counts while they are out of date.
+    """
+
+    def __init__(self, level: Level, law: Array) -> None:
+        self._level, self._law = level, law
+        self._accelerator = _Accelerator(len(law))
+        self._grouped_for, self._next_review = law.copy(), _FIRST_REVIEW
+        self.count, self.change = 0, _FAR
+
+    def improve(self) -> float:
+        """One cycle, and the error that is left after it, which is infinite if it is not known."""
+        law, before = self._law, self._law.copy()
+        self._level.smooth(law, _SWEEPS_WHILE_FAR if self.change > _FAR else 1)
+        self._level.cycle(law)
+        law /= law.sum()
+        step = np.log(np.divide(law, before, out=before), out=before)
+        was_far = self.change > _NEAR
+        self.count, self.change = self.count + 1, max(step.max(), -step.min(), _LEAST_CHANGE)
+        if not self.change <= _FAR:
+            self._accelerator.forget()
+        else:
+            correction = self._accelerator.correction(step)
+            error = _SAFETY * self._accelerator.amplification * self.change
+            if error <= _TOLERANCE:
+                return math.inf if self._regrouped() else max(error, self._imbalance())
+            law *= np.exp(correction, dtype=float)
+            law /= law.sum()
+        if self.count >= self._next_review or (was_far and self.change <= _NEAR):
+            self._next_review = int(2.5 * self.count)
+            self._regrouped()
+        return math.inf
+
+    def _imbalance(self) -> float:
+        """What a sweep alone changes, in case the parts of a cycle only undo each other."""
+        swept = self._law.copy()
+        self._level.sweep(swept, 1)
+        return float(np.abs(swept / self._law - 1).max())
+
+    def _regrouped(self) -> bool:
+        drift = self._law / self._grouped_for
+        if drift.min() > 1 / _MOST_DRIFT and drift.max() < _MOST_DRIFT:
+            return False
+        self._level.regroup()
+        self._accelerator.forget()
+        self._grouped_for = self._law.copy()
+        return True
 
 
 class _Accelerator:

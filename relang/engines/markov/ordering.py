@@ -50,11 +50,9 @@ def narrow_ordering(rates: Matrix) -> Ordering:
 
 def least_width(rates: Matrix) -> float:
     """A cheap, low guess at the front of the best order: the states per level of a search."""
-    from scipy.sparse.csgraph import breadth_first_order
-
     if _hubs(rates).any():
         return 1.0
-    states, parents = breadth_first_order(rates.inward, 0)
+    states, parents = rates.ways_to_first
     state, depth = states[-1], 1
     while state and depth < _DEEP:
         state, depth = parents[state], depth + 1
@@ -68,8 +66,8 @@ def _costed(ordered: Matrix, states: Array) -> Ordering:
 
 def _hubs(rates: Matrix) -> Array:
     """The mask of states with far more neighbours than most, such as that after a total reset."""
-    inward = rates.inward
-    degrees = np.diff(inward.indptr) + np.bincount(inward.indices, minlength=rates.size)
+    degrees = np.diff(rates.inward.indptr).astype(np.intp)
+    np.add.at(degrees, rates.sources, 1)
     return degrees > _HUB_DEGREE * degrees.mean()
 
 

@@ -82,7 +82,8 @@ class Passage:
             parts.append(self.fate.times)
             values[late] = self.ever, self.never, 0.0
         values[:, :2] = np.minimum(values[:, :2], 1.0)
-        return Solution(values, max(part.relative_error for part in parts), parts[0].method)
+        error = max(part.relative_error for part in parts)
+        return Solution(values, error, parts[0].method, parts[0].cut_off)
 
     def total(self, rates: Array) -> Answer:
         """The expected total of a reward with these rates."""

@@ -9,9 +9,14 @@ import numpy as np
 from relang.values.operations import Array
 
 
+def window_reach(mean: float) -> int:
+    """Counts further than this from the mean have probabilities that underflow."""
+    return int(39 * math.sqrt(mean)) + 180
+
+
 def poisson_window(mean: float) -> tuple[int, Array]:
     """The Poisson probabilities that do not underflow, and the count of the first of them."""
-    mode, reach = int(mean), int(39 * math.sqrt(mean)) + 180
+    mode, reach = int(mean), window_reach(mean) - 1
     first = max(0, mode - reach)
     above = np.cumprod(mean / np.arange(mode + 1, mode + reach))
     below = np.cumprod(np.arange(mode, first, -1) / mean)

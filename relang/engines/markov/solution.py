@@ -16,6 +16,10 @@ LEAST_CUT_OFF = 1e-220
 """Iteration gives no probability below this."""
 
 
+class OutOfReach(Exception):
+    """A method cannot follow the chain as far as the time that is asked for."""
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """Numbers that are not negative, each of which is right to within `relative_error`.
@@ -28,10 +32,12 @@ class Solution:
     method: str
     cut_off: float = 0.0
 
+    @property
+    def errors(self) -> Array:
+        return np.where(self.values > 0, self.values * self.relative_error, self.cut_off)
+
 
 def weighted_sum(weights: Solution, values: Array) -> Answer:
     """The error follows the sizes of the terms, so it shows what cancellation has cost."""
-    error = weights.relative_error * float(weights.values @ np.abs(values))
-    if weights.cut_off:
-        error += weights.cut_off * float(np.abs(values[weights.values == 0]).sum())
+    error = float(weights.errors @ np.abs(values))
     return Answer(float(weights.values @ values), error, weights.method)

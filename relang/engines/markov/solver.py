@@ -66,8 +66,8 @@ class MarkovSolver(Solver):
         found = self._passage(target).reached(times)
         met, not_met, _ = found.values.T
         return (
-            Answer(met, met * found.relative_error, found.method),
-            Answer(not_met, not_met * found.relative_error, found.method),
+            Answer(met, found.errors[:, 0], found.method),
+            Answer(not_met, found.errors[:, 1], found.method),
         )
 
     def passage_law(self, target: Term) -> Law:
@@ -139,7 +139,7 @@ def _over_times(
     endless = times == math.inf
     found = curve(np.where(endless, 0.0, times))
     gains, losses = found.values.T
-    values, errors = gains - losses, (gains + losses) * found.relative_error
+    values, errors = gains - losses, found.errors.sum(axis=1)
     if not endless.any():
         return Answer(values, errors, found.method)
     last = limit()

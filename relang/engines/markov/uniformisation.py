@@ -4,35 +4,39 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from relang.engines.markov.poisson import poisson_window, upper_tails
-from relang.engines.markov.solution import ROUNDING, Solution
-from relang.engines.markov.walk import NOISE, SETTLED, Jumps, Tail, Walk
+from relang.engines.markov.poisson import poisson_window, upper_tails, window_reach
+from relang.engines.markov.solution import ROUNDING, OutOfReach, Solution
+from relang.engines.markov.walk import SETTLED, Jumps, Tail, Walk
 from relang.values.operations import Array
 
-_CUT_OFFS = (1e-50, 1e-300)
-_TRUNCATION = 1e-13
+_CUT_OFFS = (1e-25, 1e-45, 1e-100, 1e-300)
+_TRUNCATION = 2e-11
+_FEW_JUMPS = 10_000
 _MOST_JUMPS = 4_000_000
-
-
-class OutOfReach(Exception):
-    """The time needs more jumps than are allowed, and the chain has not settled by then."""
+_SECONDS_PER_ARC = 1e-9
+_MOST_SECONDS = 600
 
 
 class Uniformisation:
     """The means of some columns, which are not negative. Times are counted in jumps.
 
-    No more than about `budget` multiplications are spent.
+    It is `OutOfReach` if it has not settled within `allowance()` seconds, roughly.
     """
 
     def __init__(
-        self, jumps: Jumps, initial: Array, columns: Array, is_discrete: bool, budget: float
+        self,
+        jumps: Jumps,
+        initial: Array,
+        columns: Array,
+        is_discrete: bool,
+        allowance: Callable[[], float],
     ) -> None:
         self._jumps, self._initial, self._columns = jumps, initial, columns
-        self._is_discrete = is_discrete
-        self._most_jumps = int(min(_MOST_JUMPS, budget / jumps.work))
+        self._is_discrete, self._allowance = is_discrete, allowance
         self._largest = columns.max(axis=0)
         self._walks: dict[float, Walk] = {}
         self._tails: dict[float, Tail] = {}
@@ -65,7 +69,7 @@ class Uniformisation:
                 self._walks[cut_off] = Walk(self._jumps, self._initial, self._columns, cut_off)
             walk = self._walks[cut_off]
             values = compute(walk, time) if time else (self._initial @ self._columns) * span
-            dropped = cut_off * NOISE * SETTLED * len(self._initial) * (time + 1000) * span
+            dropped = walk.dropped(time + window_reach(time)) * span
             if not time or (dropped * self._largest <= _TRUNCATION * values).all():
                 break
         return self._solution(values, walk)
@@ -87,7 +91,7 @@ class Uniformisation:
 
     def _ends_before(self, walk: Walk, time: float) -> bool:
         """Whether the walk settles before any number of jumps that `time` may hold."""
-        least = time if self._is_discrete else time - 39 * math.sqrt(time) - 200
+        least = time if self._is_discrete else time - window_reach(time)
         self._advance(walk, int(max(least, 0)))
         return walk.tail is not None and walk.tail.start <= least
 
@@ -109,9 +113,16 @@ class Uniformisation:
         return np.concatenate([walk.means[start:], later])
 
     def _advance(self, walk: Walk, count: int) -> None:
-        walk.advance_to(min(count, self._most_jumps))
+        walk.advance_to(min(count, _FEW_JUMPS))
+        if walk.count < count and walk.tail is None:
+            walk.advance_to(min(count, self._most_jumps))
         if walk.count < count and walk.tail is None:
             raise OutOfReach
+
+    @cached_property
+    def _most_jumps(self) -> int:
+        seconds = min(self._allowance(), _MOST_SECONDS)
+        return min(_MOST_JUMPS, int(seconds / (self._jumps.work * _SECONDS_PER_ARC)))
 
     def _tail(self, walk: Walk) -> Tail:
         assert walk.tail is not None
@@ -140,7 +151,7 @@ class Uniformisation:
         return left * tail.ended + live * tail.live + ended * tail.ending
 
     def _solution(self, values: Array, walk: Walk) -> Solution:
-        error = 4 * _TRUNCATION + ROUNDING * walk.count + (SETTLED if walk.tail else 0.0)
+        error = 2 * _TRUNCATION + ROUNDING * walk.count + (SETTLED if walk.tail else 0.0)
         return Solution(values, error, self.method)
 
 

@@ -13,10 +13,10 @@ from relang.values.operations import Array
 from relang.work import checkpoint
 
 SETTLED = 1e-11
-NOISE = 1e14
+_NOISE = 1e14
 """Probabilities within this factor of the cut-off are disturbed by what is dropped."""
 
-_WORK_PER_CALL = 2e8
+_WORK_PER_CALL = 200_000_000
 
 
 class Jumps:
@@ -74,12 +74,20 @@ class Walk:
         self.law, self.count = initial.astype(float), 0
         self.tail: Tail | None = None
         self._columns, self._spare = np.ascontiguousarray(columns), np.zeros(len(initial))
-        self._means = np.zeros((0, columns.shape[1]))
+        self._means, self._dropped = np.zeros((0, columns.shape[1])), np.zeros(0)
         self._shape, self._next_test = self._live(), 256
 
     @property
     def means(self) -> Array:
         return self._means[: self.count]
+
+    def dropped(self, count: float) -> float:
+        """How much probability may be missing or misplaced after `count` jumps."""
+        so_far = float(self._dropped[: int(min(count, self.count))].sum())
+        if self.tail is None or count <= self.count:
+            return so_far
+        unseen = SETTLED * _NOISE * self.cut_off * len(self.law)
+        return so_far + unseen * count / self.count + self._dropped[self.count - 1] * count
 
     def advance_to(self, count: int) -> None:
         """Go on until there have been `count` jumps, or there is a `tail`."""
@@ -87,13 +95,13 @@ class Walk:
             checkpoint("following the chain in time", self.count / count)
             end = min(count, self._next_test, self.count + 1 + _WORK_PER_CALL // self.jumps.work)
             if end > len(self._means):
-                room = np.zeros((int(end), self._means.shape[1]))
-                self._means = np.concatenate([self._means, room])
-            means = self._means[self.count : int(end)]
-            _jump(*self.jumps.arrays, self.cut_off, self._columns, self.law, self._spare, means)
-            if len(means) % 2:
+                self._means = np.pad(self._means, ((0, end), (0, 0)))
+                self._dropped = np.pad(self._dropped, (0, end))
+            records = self._means[self.count : end], self._dropped[self.count : end]
+            _jump(*self.jumps.arrays, self.cut_off, self._columns, self.law, self._spare, *records)
+            if (end - self.count) % 2:
                 self.law, self._spare = self._spare, self.law
-            self.count += len(means)
+            self.count = end
             if self.count == self._next_test:
                 self._test_shape()
 
@@ -116,7 +124,7 @@ class Walk:
                 self.tail = Tail(self.count, -math.log1p(-leak), live, self.law - live, ending)
 
     def _is_like(self, other: Array) -> bool:
-        allowed = SETTLED * (self._shape + NOISE * self.cut_off)
+        allowed = SETTLED * (self._shape + _NOISE * self.cut_off)
         return bool((np.abs(other - self._shape) <= allowed).all())
 
 
@@ -131,17 +139,26 @@ def _jump(
     law: Array,
     spare: Array,
     means: Array,
+    dropped: Array,
 ) -> None:
     """One jump for each row of `means`, from `law` into the zeros of `spare`, and so by turns."""
+    lowest, highest = np.uint32(0), np.uint32(len(law) - 1)
     for jump in range(len(means)):
-        for state in range(len(law)):
+        first, last = lowest, highest
+        lowest, highest = last, first
+        for state in range(first, last + np.uint32(1)):
             mass = law[state]
-            if mass != 0:
-                law[state] = 0.0
-                if mass >= cut_off:
-                    spare[state] += mass * stays[state]
-                    for arc in range(starts[state], starts[state + 1]):
-                        spare[targets[arc]] += mass * chances[arc]
-                    for column in range(columns.shape[1]):
-                        means[jump, column] += mass * columns[state, column]
+            if mass >= cut_off:
+                start, end = starts[state], starts[state + np.uint32(1)]
+                spare[state] += mass * stays[state]
+                lowest, highest = min(lowest, np.uint32(state)), max(highest, np.uint32(state))
+                for arc in range(start, end):
+                    spare[targets[arc]] += mass * chances[arc]
+                if start < end:  # the targets of a row are in order
+                    lowest, highest = min(lowest, targets[start]), max(highest, targets[end - 1])
+                for column in range(columns.shape[1]):
+                    means[jump, column] += mass * columns[state, column]
+            elif mass:
+                dropped[jump] += mass
+            law[state] = 0.0
         law, spare = spare, law

@@ -52,7 +52,7 @@ class _Group:
 
     def firings(self, rows: Rows) -> Iterator[tuple[int, Array, Firing]]:
         for number, holds in zip(self.numbers, self.guards(rows), strict=True):
-            enabled = np.flatnonzero(holds) if np.ndim(holds) else np.arange(rows.count * holds)
+            enabled = holds.nonzero()[0] if np.ndim(holds) else np.arange(rows.count * holds)
             if len(enabled):
                 event = self.process.events[number]
                 yield number, enabled, Firing(self.process, event, rows.take(enabled))
@@ -98,14 +98,13 @@ class Expander:
         """Add the moves of a group's events, and give the mask of the rows that have any."""
         moved = np.zeros(rows.count, dtype=bool)
         for number, enabled, firing in group.firings(rows):
-            branches = zip(firing.event.outcomes, firing.branches(), strict=True)
-            for move, (outcome, (possible, _)) in enumerate(branches, self.first_moves[number]):
-                movers = enabled
-                if len(possible) < len(enabled):
+            branches = [] if firing.is_sure() else [possible for possible, _ in firing.branches()]
+            for place, outcome in enumerate(firing.event.outcomes):
+                move, movers, moving = self.first_moves[number] + place, enabled, firing
+                if branches and len(possible := branches[place]) < len(enabled):
                     expansion.dormant.append((move, numbers[np.delete(enabled, possible)]))
-                    movers = enabled[possible]
+                    movers, moving = enabled[possible], firing.at(possible)
                 if len(movers):
                     moved[movers] = True
-                    keys = firing.at(possible).successors(outcome)
-                    expansion.moves.append((move, numbers[movers], keys))
+                    expansion.moves.append((move, numbers[movers], moving.successors(outcome)))
         return moved

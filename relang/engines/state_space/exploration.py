@@ -17,7 +17,9 @@ from relang.values.terms import Term
 from relang.work import checkpoint, current_work
 
 _FIRST_BATCH = 16
-_BATCH_WORDS = 1 << 18
+_CACHED_WORDS = 1 << 18
+_MOST_WORDS = 1 << 23
+_WORTHWHILE_BATCH = 1024
 _TRANSITIONS_PER_STATE = 20
 _NAMES_SHOWN = 6
 
@@ -78,6 +80,12 @@ def _growing(rows: Rows) -> str:
     return ", ".join(shown) + (f" and {others} more" if others else "")
 
 
+def _batch_size(words_per_state: float) -> int:
+    """As many states as keep their successors in the cache, unless that is too few to pay."""
+    worthwhile = min(_WORTHWHILE_BATCH, _MOST_WORDS / words_per_state)
+    return int(max(worthwhile, _CACHED_WORDS / words_per_state))
+
+
 class _Search:
     def __init__(self, process: Process, stop: Term) -> None:
         self.packing = Packing(process.variables)
@@ -98,7 +106,7 @@ class _Search:
             found = self._record(self.expander.expand(rows), done)
             done += rows.count
             check_size(Rows(self.packing, self.index.keys), self.transitions)
-            fitting = _BATCH_WORDS * rows.count // ((found + rows.count) * self.packing.words)
+            fitting = _batch_size((found / rows.count + 1) * self.packing.words)
             batch = max(1, min(4 * batch, fitting))
             look_ahead.after_step(done, fitting)
 

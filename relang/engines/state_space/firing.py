@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -65,17 +66,27 @@ class Firing:
 
     def branches(self) -> Iterator[tuple[Array, Array]]:
         """For each outcome, the rows in which it can happen, and its chance times the intensity."""
-        term, outcomes = intensity(self.event), self.event.outcomes
-        is_plain = term.is_constant and 0 < term.data <= self._highest_intensity()
-        if is_plain and len(outcomes) == 1 and outcomes[0].chance is ONE:
-            yield np.arange(self.rows.count), np.full(self.rows.count, float(term.data))
-            return
         intensities = self.intensities()
-        live = np.flatnonzero(intensities > 0)
-        for chance in self.at(live).chances():
-            weights = intensities[live] * chance
+        live = intensities.nonzero()[0]
+        if has_sound_constant_chances(self.event):
+            chances = [outcome.chance.data for outcome in self.event.outcomes]
+        else:
+            chances = self.at(live).chances()
+        for chance in chances:
+            weights = (intensities if len(live) == len(intensities) else intensities[live]) * chance
             possible = weights > 0
-            yield live[possible], weights[possible]
+            yield (live, weights) if possible.all() else (live[possible], weights[possible])
+
+    def is_sure(self) -> bool:
+        """Whether it is plain without looking that every outcome can happen in every row."""
+        term = intensity(self.event)
+        highest = 1.0 if isinstance(self.event.timing, PerStep) else sys.float_info.max
+        return (
+            term.is_constant
+            and 0 < term.data <= highest
+            and has_sound_constant_chances(self.event)
+            and all(term.data * outcome.chance.data > 0 for outcome in self.event.outcomes)
+        )
 
     def successors(self, outcome: Outcome) -> Array:
         """The keys of the states that `outcome` leads to."""
@@ -85,6 +96,8 @@ class Firing:
             change = _constant_change(name, term)
             if change and _has_room(field, self.rows.packed, change):
                 keys[field.word] += change << field.shift
+            elif term.is_constant and field.low <= term.data <= field.high and term.data % 1 == 0:
+                field.write(keys, np.array(term.data))
             else:
                 field.write(keys, self.in_range(field, self.rows.evaluate(term)))
         return keys
@@ -109,8 +122,14 @@ class Firing:
             row = int(np.argmin(holds))
             raise self.error(code, row, value=float(values[row]), **facts)
 
-    def _highest_intensity(self) -> float:
-        return 1.0 if isinstance(self.event.timing, PerStep) else np.finfo(float).max.item()
+
+def has_sound_constant_chances(event: Event) -> bool:
+    total = 0.0
+    for outcome in event.outcomes:
+        if not outcome.chance.is_constant or outcome.chance.data < 0:
+            return False
+        total += outcome.chance.data
+    return abs(total - 1) <= ROUNDING
 
 
 def _constant_change(name: str, term: Term) -> int:

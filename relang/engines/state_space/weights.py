@@ -9,12 +9,12 @@ from threading import Lock
 
 import numpy as np
 
-from relang.engines.process import Event, Process
+from relang.engines.process import Process
 from relang.engines.state_space.exploration import Skeleton, check_size, search, search_again
-from relang.engines.state_space.firing import ROUNDING, Firing, intensity
+from relang.engines.state_space.firing import Firing, has_sound_constant_chances, intensity
 from relang.errors import RelangError
 from relang.values.operations import Array
-from relang.values.terms import Term
+from relang.values.terms import ONE, Term
 from relang.work import checkpoint
 
 _MOST_SKELETONS = 64
@@ -72,7 +72,11 @@ def _structure(process: Process) -> Hashable:
 
 
 def _move_terms(process: Process) -> list[Term]:
-    return [intensity(event) * o.chance for event in process.events for o in event.outcomes]
+    return [
+        intensity(event) if outcome.chance is ONE else intensity(event) * outcome.chance
+        for event in process.events
+        for outcome in event.outcomes
+    ]
 
 
 def _weights(process: Process, skeleton: Skeleton) -> Array:
@@ -117,17 +121,8 @@ def _refilled(process: Process, skeleton: Skeleton) -> Array | None:
     first = 0
     for event in process.events:
         last = first + len(event.outcomes)
-        if not _has_sound_constant_chances(event):
+        if not has_sound_constant_chances(event):
             rows = skeleton.sources[skeleton.bounds[first] : skeleton.bounds[last]]
             Firing(process, event, skeleton.rows.take(rows)).chances()
         first = last
     return weights
-
-
-def _has_sound_constant_chances(event: Event) -> bool:
-    total = 0.0
-    for outcome in event.outcomes:
-        if not outcome.chance.is_constant or outcome.chance.data < 0:
-            return False
-        total += outcome.chance.data
-    return abs(total - 1) <= ROUNDING
