@@ -128,7 +128,8 @@ class Builtin(Function):
         node, scope = self.site
         known = [Known(node, scope, as_value(value)) for value in positional]
         known_named = {name: Known(node, scope, as_value(value)) for name, value in named.items()}
-        return self.called(known, known_named, CallSite(node, scope))
+        # The frame gives each such call an identity of its own.
+        return self.called(known, known_named, CallSite(node, scope.having({"@call": object()})))
 
     def called(
         self, positional: Sequence[Expression], named: Mapping[str, Expression], call: CallSite

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from relang.compiler.scope import Locals
 from relang.errors import RelangError, Span
-from relang.runtime.scope import Scope, links
+from relang.runtime.scope import Scope, cache_key, links
 from relang.semantics.dependencies import definitions_read
 from relang.semantics.modules import Definition
 from relang.semantics.references import names_read, references
@@ -105,6 +106,14 @@ class Known(Expression):
         return self._value
 
 
+def _frame_key(names: Mapping[Any, Value]) -> Hashable:
+    if isinstance(names, Locals):  # these follow from the frames around them
+        return None
+    if type(names) is dict:
+        return tuple((name, cache_key(value)) for name, value in names.items())
+    return cache_key(names)
+
+
 class CallSite(Call):
     def __init__(self, node: Node, scope: Scope) -> None:
         self.node, self.scope = node, scope
@@ -121,6 +130,11 @@ class CallSite(Call):
             raise RelangError("calls.seed")
         site = (len(entropy), self.node.ordinal, *links(self.scope.path))
         return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=site))
+
+    def identity(self) -> Hashable:
+        scope = self.scope
+        frames = tuple(map(_frame_key, links(scope.frames)))
+        return self.node, scope.stream, scope.path, _frame_key(scope.overrides), frames
 
     def path(self, name: str) -> Path:
         program, module = self.scope.program, self.scope.module

@@ -15,7 +15,7 @@ They may return ints, NumPy scalars, lists and dicts, which become values.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeVar
 
@@ -140,6 +140,10 @@ class Call(ABC):
         Only something named `sample` or `resample` may draw without a seed: that is how a
         definition is known to change from one replication to the next.
         """
+
+    @abstractmethod
+    def identity(self) -> Hashable:
+        """Equal for two calls only if they have the same arguments and the same stream."""
 
     @abstractmethod
     def path(self, name: str) -> Path:

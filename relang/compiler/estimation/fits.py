@@ -32,38 +32,54 @@ from relang.values.units import magnitude_in, split_unit, with_unit
 from relang.work import check_items
 
 
-class Fit(Estimates):
-    """`observations` hold the covariates that `candidate` reads."""
-
-    law_names: tuple[str, ...] = ("law",)
+class Problem:
+    """A fit that is yet to be solved. `observations` hold the covariates that `candidate` reads."""
 
     def __init__(self, candidate: Candidate, observations: Observations) -> None:
         self.candidate, self.observations = candidate, observations
-        self.life, self.lives = candidate.life, observations.lives
-        if self.life.unknowns and not self.lives.failures:
-            raise Undefined("fit.no_failures")
-        if self.life.lowest >= 0:
-            self._refuse((self.lives.lower < 0) & (self.lives.lower > -np.inf) & self.lives.running)
-        densities = 0 if self.life.is_discrete else self.lives.total(self.lives.exact)
-        offset = densities * math.log(observations.unit.size)
-        try:
-            super().__init__(
-                likelihood(self.life, self.lives), candidate.units, self.lives.units, offset
-            )
-        except RelangError:
-            self._refuse(self.lives.upper <= self.life.lowest)
-            if self.life.support[1].is_constant:
-                self._refuse(
-                    ~self.lives.running & (self.lives.lower >= float(self.life.support[1]))
-                )
-            raise
+        life, lives = candidate.life, observations.lives
+        if life.lowest >= 0 and lives.lower.min() < 0:
+            self._refuse((lives.lower < 0) & (lives.lower > -np.inf) & lives.running)
+        self.has_failures = lives.upper.min() < np.inf
+        self.objective = likelihood(life, lives)
+
+    @property
+    def offset(self) -> float:
+        """What turns densities per base unit into densities per the unit of the data."""
+        size, lives = self.observations.unit.size, self.observations.lives
+        if size == 1 or self.candidate.life.is_discrete:
+            return 0.0
+        return lives.total(lives.exact) * math.log(size)
+
+    def check_support(self) -> None:
+        life, lives = self.candidate.life, self.observations.lives
+        self._refuse(lives.upper <= life.lowest)
+        if life.support[1].is_constant:
+            self._refuse(lives.lower >= float(life.support[1]))
 
     def _refuse(self, impossible: Array) -> None:
         if impossible.any():
-            row = int(impossible.argmax())
-            time = (self.lives.lower if self.lives.running[row] else self.lives.upper)[row]
+            row, lives = int(impossible.argmax()), self.observations.lives
+            time = (lives.lower if lives.running[row] else lives.upper)[row]
             shown = brief(with_unit(float(time), self.observations.unit))
             raise RelangError("fit.outside_support", time=shown, place=self.observations.place(row))
+
+
+class Fit(Estimates):
+    law_names: tuple[str, ...] = ("law",)
+
+    def __init__(self, problem: Problem) -> None:
+        self.candidate, self.observations = problem.candidate, problem.observations
+        self.life, self.lives = self.candidate.life, self.observations.lives
+        if self.life.unknowns and not problem.has_failures:
+            raise Undefined("fit.no_failures")
+        try:
+            super().__init__(
+                problem.objective, self.candidate.units, self.lives.units, problem.offset
+            )
+        except RelangError:
+            problem.check_support()
+            raise
 
     def law_at(self, values: Array) -> Value:
         """A law, or a function that gives one if there are covariates."""

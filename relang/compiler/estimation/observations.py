@@ -49,6 +49,12 @@ class Observations:
         columns = {name: column[self.rows] for name, column in covariates.items()}
         return replace(self, lives=replace(self.lives, covariates=columns)) if columns else self
 
+    @property
+    def mode_names(self) -> list[str]:
+        """The modes by which units have failed. Those that are numbers come in their order."""
+        names = [] if self.modes is None else np.unique(self.modes[self.lives.exact]).tolist()
+        return sorted(names, key=lambda name: len(name) if name.isdigit() else 0)
+
     def of_mode(self, mode: str) -> Observations:
         """The same units, with a failure by any other mode as the end of observation."""
         upper = np.where(self.modes == mode, self.lives.upper, np.inf)
@@ -157,11 +163,15 @@ class Columns:
 
     def __init__(self, data: Value, given: Mapping[str, Deferred | None]) -> None:
         table, arguments = as_table(data), {k: v for k, v in given.items() if v is not None}
-        if len(table.columns) == 1 and "time" not in arguments:
+        if len(table.columns) == 1 and "time" not in (
+            *arguments,
+            *map(str.casefold, table.columns),
+        ):
             table = Table(
                 {**table.columns, "time": next(iter(table.columns.values()))}, table.origin
             )
         self.table, self.arguments, self._scope = table, arguments, table.scope()
+        self._titles = {title.casefold() for title in table.columns}
 
     def observations(self) -> Observations:
         return _observations(self)
@@ -169,8 +179,9 @@ class Columns:
     def has(self, name: str) -> bool:
         if name in self.arguments:
             return True
-        is_taken = name in self._scope and any(a.span.text == name for a in self.arguments.values())
-        return name in self._scope and not is_taken
+        return name.casefold() in self._titles and all(
+            a.span.text != name for a in self.arguments.values()
+        )
 
     def span(self, name: str) -> Span | None:
         return self.arguments[name].span if name in self.arguments else None

@@ -39,10 +39,10 @@ class Subject:
         function, fixed = self.function(columns), self._fixed(columns)
         if not isinstance(function, Function):
             raise RelangError("fit.not_a_family", found=described(function))
-        parameters = _unknown_parameters(function, fixed, started, unit)
         settings = tuple((name, *split_unit(value)) for name, value in fixed.items())
         if isinstance(function, Family) and all(isinstance(s[1], float) for s in settings):
-            return _family_candidate(function, parameters, settings, unit)
+            return _family_candidate(function, settings, tuple(started), unit)
+        parameters = _unknown_parameters(function, fixed, started, unit)
         name = function.name if function.name.isidentifier() else ""
         found = candidate_of(name, self, _ranges(parameters, unit), columns, unit)
         return replace(found, covariates=columns.examples)
@@ -84,12 +84,13 @@ class _FamilyMaker:
 @lru_cache(maxsize=32)
 def _family_candidate(
     family: Family,
-    parameters: tuple[Parameter, ...],
     settings: tuple[tuple[str, Hashable, Unit], ...],
+    started: tuple[str, ...],
     unit: Unit,
 ) -> Candidate:
     """Kept, since every replication of a study asks for the same one."""
     fixed = {name: with_unit(magnitude, own) for name, magnitude, own in settings}
+    parameters = _unknown_parameters(family, fixed, started, unit)
     return candidate_of(
         family.name, _FamilyMaker(family, fixed), _ranges(parameters, unit), {}, unit
     )

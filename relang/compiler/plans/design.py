@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from relang.compiler.estimation.candidates import Candidate, check_unit_of_times
-from relang.compiler.estimation.fits import Fit
-from relang.compiler.estimation.observations import Columns, Observations
+from relang.compiler.estimation.fits import Fit, Problem
+from relang.compiler.estimation.observations import Columns
 from relang.compiler.plans.conformity import check_group
 from relang.compiler.plans.stresses import Stresses, input_of
 from relang.engines.estimation.censoring import Censoring
@@ -98,7 +98,8 @@ class Design:
         shares = [self.plan.share_failing(values, k, c) for k, c in enumerate(self.censorings)]
         return float(np.dot(self._stated_sizes(), shares))
 
-    def fit(self, observations: Observations, columns: Columns, start: Mapping[str, Value]) -> Fit:
+    def problem(self, columns: Columns, start: Mapping[str, Value]) -> Problem:
+        observations = columns.observations()
         check_unit_of_times(self.candidate.unit, observations.unit)
         levels = self._levels(columns)
         if levels and not self.has_rule:
@@ -112,7 +113,7 @@ class Design:
                 title = f"group {group + 1}" if self.plan.groups > 1 else "the data"
                 check_group(observations.take(lives), censoring, self.sizes[group], title)
         candidate = replace(self.candidate, life=life)
-        return TrialFit(
+        return Problem(
             candidate.starting_at(start) if start else candidate, observations.having(covariates)
         )
 

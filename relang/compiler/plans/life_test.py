@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from relang.compiler.estimation.fits import Fit, LawOfCovariates
 from relang.compiler.estimation.measures import Measure
 from relang.compiler.estimation.observations import Columns
 from relang.compiler.laws.value import LawValue
-from relang.compiler.plans.design import Design
+from relang.compiler.plans.design import Design, TrialFit
 from relang.compiler.plans.study import sampling_study
+from relang.engines.estimation.batching import resumed
 from relang.engines.estimation.censoring import Censoring
 from relang.engines.estimation.diagnoses import listed
 from relang.engines.estimation.plan import covariance_from, units_to_demonstrate
@@ -67,7 +69,8 @@ class LifeTest(Object):
     @member
     def estimate(
         self,
-        data: Value,
+        call: Call,
+        data: Deferred,
         *,
         time: Deferred | None = None,
         failed: Deferred | None = None,
@@ -85,10 +88,13 @@ class LifeTest(Object):
         each row has its constant `stress`, or the number of its `group`.
         """
         roles = {"time": time, "failed": failed, "count": count, "removed": removed}
-        columns = Columns(
-            data, roles | {"lower": lower, "upper": upper, "stress": stress, "group": group}
-        )
-        return self.design.fit(columns.observations(), columns, start.fields if start else {})
+        roles |= {"lower": lower, "upper": upper, "stress": stress, "group": group}
+
+        def prepared() -> Callable[[], Fit]:
+            columns = Columns(data.value(), roles)
+            return partial(TrialFit, self.design.problem(columns, start.fields if start else {}))
+
+        return resumed(call.identity, prepared)
 
     @member
     def sample(

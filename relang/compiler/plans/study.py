@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from relang.compiler.estimation.failures import attempt, successes
+from relang.compiler.estimation.fits import Fit
 from relang.compiler.estimation.observations import Columns
 from relang.compiler.plans.design import Design
-from relang.engines.estimation.batching import CHUNK, run_together
+from relang.engines.estimation.batching import CHUNK, resumed, run_together
 from relang.engines.estimation.plan import Values
 from relang.errors import RelangError
 from relang.values.columns import column_of
@@ -60,9 +62,12 @@ def chunk(
 ) -> list[Array | RelangError]:
     """For each replication the estimates and their bounds, which do not depend on the others."""
 
+    def prepared(number: int) -> Callable[[], Fit]:
+        sample = design.sample(truth, np.random.default_rng([seed, number]))
+        return partial(Fit, design.problem(Columns(sample, {}), {}))
+
     def replication(number: int) -> Array:
-        columns = Columns(design.sample(truth, np.random.default_rng([seed, number])), {})
-        fit = design.fit(columns.observations(), columns, {})
+        fit = resumed(lambda: number, partial(prepared, number))
         return np.array([fit.values, *fit.neighbourhood.bounds(level)])
 
     return run_together([partial(attempt, partial(replication, number)) for number in numbers])

@@ -10,7 +10,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from relang.engines.estimation.maximiser import Outcome, maximise, maximise_all
 from relang.engines.estimation.objective import Maximum, Objective
@@ -34,10 +34,27 @@ class _Pending(Exception):
 class _Batch:
     known: dict[Hashable, Outcome] = field(default_factory=dict)
     wanted: dict[Hashable, Objective] = field(default_factory=dict)
+    kept: dict[Hashable, Any] = field(default_factory=dict)
     is_collecting: bool = False
 
 
 _batch: ContextVar[_Batch | None] = ContextVar("batch", default=None)
+
+
+def resumed(
+    identity: Callable[[], Hashable], prepare: Callable[[], Callable[[], Result]]
+) -> Result:
+    """`prepare()()`. If the second call is abandoned, the first is not made again next time."""
+    batch = _batch.get()
+    if batch is None:
+        return prepare()()
+    key = identity()
+    finish = batch.kept.pop(key, None) or prepare()
+    try:
+        return finish()
+    except _Pending:
+        batch.kept[key] = finish
+        raise
 
 
 def solved(objective: Objective) -> Maximum:

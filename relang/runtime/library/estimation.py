@@ -4,26 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from typing import TypeVar
 
 from relang.compiler.estimation.candidates import Values
 from relang.compiler.estimation.covariates import Covariates
 from relang.compiler.estimation.failures import is_mishap, successes
-from relang.compiler.estimation.fits import Fit
+from relang.compiler.estimation.fits import Fit, Problem
 from relang.compiler.estimation.observations import Observations, observations_of
 from relang.compiler.estimation.rivals import CompetingModes, Outcome, Ranking
 from relang.compiler.estimation.subjects import Subject
 from relang.compiler.scope import errors_at
+from relang.engines.estimation.batching import resumed
 from relang.errors import RelangError, Undefined
 from relang.runtime.deferred import Expression, Known
 from relang.runtime.replication import gathered, replications
 from relang.values.measured import record
-from relang.values.objects import Deferred, Record, Value
+from relang.values.objects import Call, Deferred, Record, Value
 from relang.work import check_items
+
+Result = TypeVar("Result")
 
 
 def fit(
+    call: Call,
     family: Deferred,
-    data: Value,
+    data: Expression,
     *,
     time: Deferred | None = None,
     failed: Deferred | None = None,
@@ -49,26 +54,30 @@ def fit(
     assert isinstance(family, Expression)
     roles = {"time": time, "failed": failed, "count": count, "removed": removed, "mode": mode}
     roles |= {"lower": lower, "upper": upper, "entry": entry, "cutoff": cutoff}
-    observations = observations_of(data, roles)
-    fitted = partial(_fitted, fixed.value if fixed else None, start.fields if start else {})
+    posed = partial(_problem, fixed.value if fixed else None, start.fields if start else {})
+    return resumed(
+        call.identity, lambda: _prepared(family, observations_of(data.value(), roles), posed)
+    )
+
+
+def _prepared(
+    family: Expression,
+    observations: Observations,
+    posed: Callable[[Expression, Observations], Problem],
+) -> Callable[[], Value]:
+    """All but the solving."""
     rivals = _rivals(family, observations)
     if rivals is None and observations.modes is None:
-        return fitted(family, observations)
+        return partial(Fit, posed(family, observations))
     if observations.modes is None:
-        return Ranking(
-            [(_title(r), _outcome(partial(fitted, r, observations))) for r in rivals or ()]
-        )
+        problems = [(_title(r), _outcome(partial(posed, r, observations))) for r in rivals or ()]
+        return lambda: Ranking([(title, _solved(problem)) for title, problem in problems])
     if rivals is not None:
         raise RelangError("fit.modes_and_rivals", family.span)
-    modes = sorted(
-        set(observations.modes[observations.lives.exact].tolist()),
-        key=lambda m: (len(m) if m.isdigit() else 0, m),
-    )
-    if not modes:
+    by_mode = {mode: posed(family, observations.of_mode(mode)) for mode in observations.mode_names}
+    if not by_mode:
         raise Undefined("fit.no_failures")
-    return CompetingModes(
-        {m: _outcome(partial(fitted, family, observations.of_mode(m))) for m in modes}
-    )
+    return lambda: CompetingModes({mode: _solved(problem) for mode, problem in by_mode.items()})
 
 
 def _rivals(family: Expression, observations: Observations) -> list[Expression] | None:
@@ -76,11 +85,9 @@ def _rivals(family: Expression, observations: Observations) -> list[Expression] 
     if family.node.kind == "list" and family.node.children:
         return [Expression(item, family.scope) for item in family.node.children]
     value = family_given(family, Covariates(observations.table))
-    return (
-        [Known(family.node, family.scope, item) for item in value]
-        if isinstance(value, tuple)
-        else None
-    )
+    if not isinstance(value, tuple):
+        return None
+    return [Known(family.node, family.scope, item) for item in value]
 
 
 def _title(rival: Expression) -> str:
@@ -91,25 +98,30 @@ def family_given(family: Expression, columns: Values) -> Value:
     return family.function() if family.node.kind == "name" else family.value(columns)
 
 
-def _fitted(
+def _problem(
     fixed: Callable[[Values], Value] | None,
     start: Values,
     family: Expression,
     observations: Observations,
-) -> Fit:
+) -> Problem:
     columns = Covariates(observations.table)
     with errors_at(family.node):
         candidate = Subject(partial(family_given, family), fixed).candidate(
             columns, observations.unit, start
         )
-    return Fit(
+    return Problem(
         candidate.starting_at(start) if start else candidate, observations.having(columns.read)
     )
 
 
-def _outcome(fitting: Callable[[], Fit]) -> Outcome:
+def _solved(problem: Problem | RelangError) -> Outcome:
+    return problem if isinstance(problem, RelangError) else _outcome(partial(Fit, problem))
+
+
+def _outcome(task: Callable[[], Result]) -> Result | RelangError:
+    """One rival or mode without a fit does not spoil the others."""
     try:
-        return fitting()
+        return task()
     except RelangError as error:
         if is_mishap(error) or error.code == "fit.outside_support":
             return error
