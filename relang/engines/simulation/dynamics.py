@@ -114,7 +114,7 @@ class Dynamics:
         shares, hazard = intensities, intensities.sum(axis=0)
         if self.process.is_discrete:
             shares, hazard = _first_to_fire(intensities, urgent)
-        waits = np.where(speeds > 0, runs.left / speeds, math.inf)
+        waits = np.fmin(runs.left / speeds, math.inf)  # 0 / 0 too is for ever
         if self.calendars:
             until = self.due_times(runs.ticks) - runs.time
             until[until <= self.slack[clocks:, None]] = 0.0

@@ -12,17 +12,15 @@ from relang.engines.simulation.answers import Measure, is_deterministic, method_
 from relang.engines.simulation.chunks import Sample
 from relang.engines.simulation.estimates import NONE_SEEN
 from relang.engines.simulation.outline import Outline
-from relang.engines.simulation.sampler import FIRST_RUNS, Sampler
+from relang.engines.simulation.sampler import FIRST_RUNS, Sampler, longest_run
 from relang.engines.simulation.settling import Settling, watch_of
 from relang.engines.simulation.watches import Averages, Until, Watch
 from relang.engines.solver import Answer
 from relang.errors import NotApplicable, Undefined
 from relang.values.operations import Array
 from relang.values.terms import Term
-from relang.work import current_work
 
 SHORT_RUN = 2048
-_SHARE_OF_LIMIT = 32
 _MEMORY = 0.5  # the correlation between windows, above which runs have not forgotten their past
 
 
@@ -52,10 +50,9 @@ def total_until(sampler: Sampler, reward: Reward, target: Term) -> Answer:
 
 def finished(sampler: Sampler, watch: Watch, short: Sample) -> Sample:
     """A first sample in which runs have all the steps that the limit allows."""
-    most_steps = current_work().limits.events / _SHARE_OF_LIMIT / FIRST_RUNS
     if short.unfinished:
-        return _complete(sampler.plain(watch, most_steps))
-    return replace(short, last=replace(short.last, most_steps=most_steps))
+        return _complete(sampler.plain(watch, longest_run()))
+    return replace(short, last=replace(short.last, most_steps=longest_run()))
 
 
 def _complete(sample: Sample) -> Sample:
@@ -69,32 +66,29 @@ def _extrapolated(sampler: Sampler, reward: Reward, target: Term) -> Answer:
     settling = Settling(sampler, reward, target)
 
     def total(means: Array) -> Array:
-        _, late = settling.first.windows(means)
-        return (
-            means[..., -2]
-            + means[..., -1] * late[..., Averages.GAIN] / late[..., Averages.ARRIVALS]
-        )
+        late = Averages.late(means)
+        to_come = late[..., Averages.GAIN] / late[..., Averages.ARRIVALS]
+        return means[..., Averages.GATHERED] + means[..., Averages.LASTING] * to_come
 
-    hazard = Measure(
-        lambda means: settling.first.windows(means)[1][..., Averages.ARRIVALS], "count"
-    )
+    hazard = Measure(lambda means: Averages.late(means)[..., Averages.ARRIVALS], "count")
     sample = sampler.split(settling.first, target)
     if hazard.width(sample) == math.inf:
-        sample = sampler.split(replace(settling.first, horizon=8 * settling.first.horizon), target)
+        sample = sampler.split(settling.first.stretched(8), target)
     sample = settling.precise(sample, hazard.width, target)
     plain = sampler.plain(watch_of(sample))
     if settling.slow(sample, 0.0) or _remembers(plain):
         raise NotApplicable("simulation.unsettled", what="the hazard", steps=sample.steps)
     if hazard.width(sample) == math.inf:
-        bound = plain.totals[:, -2].sum() / NONE_SEEN
+        bound = plain.totals[:, Averages.GATHERED].sum() / NONE_SEEN
         return Answer(bound, abs(bound), method_of(plain), note("not_reached", runs=plain.count))
     return Measure(total, "amount").answer(sample, sampler)
 
 
 def _remembers(sample: Sample) -> bool:
     """Whether runs that differ in one window differ alike in the next, as unlike kinds would."""
-    early, late = (w[:, Averages.TERMS :] for w in watch_of(sample).windows(sample.totals))
-    early, late = (window / window[:, :1] for window in (early, late))
+    windows = Averages.early(sample.totals), Averages.late(sample.totals)
+    with np.errstate(all="ignore"):
+        early, late = (w[:, Averages.TERMS :] / w[:, Averages.TERMS, None] for w in windows)
     is_varied = (np.abs(late - np.median(late, axis=0)) > 1e-6 * np.abs(late)).mean(axis=0) > 0.25
     early, late = (window - window.mean(axis=0) for window in (early, late))
     scale = np.sqrt((early**2).sum(axis=0) * (late**2).sum(axis=0))

@@ -36,14 +36,14 @@ class Plain:
         race = self.dynamics.race(runs, self.dynamics.states(runs))
         wait, source = self.instants.deadline(runs, race)
         for clock in self.dynamics.smooth:
-            source[race.waits[clock] < wait] = len(self.dynamics.spontaneous) + clock
+            source += (race.waits[clock] < wait) * (len(self.dynamics.spontaneous) + clock - source)
             wait = np.minimum(wait, race.waits[clock])
         if self.dynamics.spontaneous:
             sudden = self.stepper.spontaneous_wait(
                 race, self.random.standard_exponential(runs.count)
             )
             first = pick(race.shares, self.random.random(runs.count))
-            source = np.where(sudden <= wait, first, source)
+            source += (sudden <= wait) * (first - source)  # quicker than `where`, which branches
             wait = np.fmin(wait, sudden)
         step = self.stepper.planned(runs, race, wait, source, target, horizon)
         self.instants.check_ties(runs, race, step.source)

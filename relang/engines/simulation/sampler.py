@@ -18,7 +18,7 @@ from relang.engines.simulation.watches import Watch
 from relang.engines.solver import Sampling
 from relang.errors import RelangError
 from relang.values.terms import Term
-from relang.work import checkpoint
+from relang.work import checkpoint, current_work
 
 Judge = Callable[[Sample], float]
 """The relative half-width of what is being estimated. It is infinite if nothing has been seen."""
@@ -26,9 +26,17 @@ Judge = Callable[[Sample], float]
 FIRST_RUNS = 1024
 _PLAIN_PRECISION, _SPLIT_PRECISION = 0.01, 0.05
 _EFFORT = 40_000_000  # events, after which a precision that nobody asked for is given up
+_ROUGH = 0.3  # a relative half-width from which the cost cannot be foreseen
 _SPLIT_COST = 3  # of an event, against a plain one
+_SHARE_OF_LIMIT = 32
+_WORTH_A_FRESH_START = 10  # times the events of the first chunk
 _LONGEST_SPLIT_RUN = 8192
 _MOST_RUNS, _MOST_CELLS = 16_384, 2_000_000
+
+
+def longest_run() -> float:
+    """The steps after which a run that does not settle, or does not end, is given up."""
+    return current_work().limits.events / _SHARE_OF_LIMIT / FIRST_RUNS
 
 
 class Sampler:
@@ -56,24 +64,30 @@ class Sampler:
             self.plain(watch) if sample.last.goal is None else self.split(watch, sample.last.goal)
         )
 
-    def best(self, sample: Sample, judge: Judge, goal: Term, watches: Iterable[Watch]) -> Sample:
-        """A precise sample: this plain one, or a split one if that is the cheaper.
+    def best(
+        self,
+        first: Sample,
+        judge: Judge,
+        goal: Term,
+        to_split: Iterable[Watch],
+        in_bulk: Watch | None = None,
+    ) -> Sample:
+        """A precise sample: from this plain one, or a split one if that is the cheaper.
 
-        `watches` are tried in turn for splitting, until one sees something.
+        The watches `to_split` are tried in turn, until one sees something. Many plain runs are
+        better made with the watch `in_bulk`, if there is one.
         """
-        sample = self._grown(sample, judge, _EFFORT / 32)
-        cost = self._cost(sample, judge)
-        if cost > _EFFORT and sample.steps <= _LONGEST_SPLIT_RUN:
-            for watch in watches:
-                split = self.split(watch, goal)
-                if judge(split) < math.inf:
-                    if (
-                        _SPLIT_COST * split.events * judge(split) ** 2
-                        < sample.events * judge(sample) ** 2
-                    ):
-                        return self.refined(split, judge)
-                    break
-        return self.refined(sample, judge)
+        sample = first
+        if first.events * _WORTH_A_FRESH_START > self._cost(first, judge):
+            return self.refined(first, judge)
+        if judge(first) > _ROUGH:
+            sample = self._grown(first, judge, _EFFORT / 32)
+        if self._cost(sample, judge) > _EFFORT and sample.steps <= _LONGEST_SPLIT_RUN:
+            splits = (self.split(watch, goal) for watch in to_split)
+            split = next((each for each in splits if judge(each) < math.inf), None)
+            if split and _SPLIT_COST * _work(split, judge) < _work(sample, judge):
+                return self.refined(split, judge)
+        return self.refined(self.plain(in_bulk) if in_bulk else sample, judge)
 
     def refined(self, sample: Sample, judge: Judge) -> Sample:
         """`sample` with as many more chunks as its precision needs, or as are worth while."""
@@ -84,7 +98,7 @@ class Sampler:
         return self._grown(sample, judge, effort if self.sampling.precision is None else math.inf)
 
     def _cost(self, sample: Sample, judge: Judge) -> float:
-        return sample.events * (judge(sample) / self.precision(sample)) ** 2
+        return _work(sample, judge) / self.precision(sample) ** 2
 
     def _grown(self, sample: Sample, judge: Judge, effort: float) -> Sample:
         while (cost := self._cost(sample, judge)) > sample.events and not sample.unfinished:
@@ -115,3 +129,8 @@ class Sampler:
         most = max(FIRST_RUNS, min(_MOST_RUNS, _MOST_CELLS // cells))
         size = max(FIRST_RUNS, wanted / math.ceil(wanted / most))
         return GROUPS * math.ceil(size / GROUPS)
+
+
+def _work(sample: Sample, judge: Judge) -> float:
+    """The events that a relative half-width of 1 would take."""
+    return sample.events * judge(sample) ** 2

@@ -4,32 +4,39 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
-from relang.engines.process import TIME, Calendar, Delay, Immediate, PerStep, Process, Rate, Reward
+from relang.engines.process import (
+    TIME,
+    Calendar,
+    Delay,
+    Event,
+    Immediate,
+    PerStep,
+    Process,
+    Rate,
+    Reward,
+)
 from relang.engines.simulation.bounds import periods
 from relang.engines.simulation.chunks import Sample
 from relang.engines.simulation.dynamics import Dynamics
 from relang.engines.simulation.estimates import Estimate, estimate
 from relang.engines.simulation.outline import Outline
 from relang.engines.simulation.plain import GROUPS, Plain
-from relang.engines.simulation.sampler import FIRST_RUNS, Judge, Sampler
+from relang.engines.simulation.sampler import Judge, Sampler, longest_run
 from relang.engines.simulation.watches import Averages
 from relang.engines.state_space.firing import intensity
 from relang.errors import NotApplicable, Undefined
 from relang.values.operations import Array
 from relang.values.terms import FALSE, ONE, Term, input_term
-from relang.work import current_work, warn
+from relang.work import warn
 
 _FIRST_EVENTS = 24  # of a run, at the first horizon
 _FIRST_PERIODS = 8
-_PATIENCE = 4096  # steps, for which an event that is slow to fire is waited for
+_PATIENCE = 2048  # steps, for which an event that is slow to fire is waited for
 _STEPS_OF_GROWTH = 8192
-_SHARE_OF_LIMIT = 32
-_MOST_DOUBLINGS = 200
+_LONGEST = 1e60  # times the first horizon
 
 
 class Settling:
@@ -41,127 +48,102 @@ class Settling:
 
     def __init__(self, sampler: Sampler, reward: Reward, target: Term = FALSE) -> None:
         self.sampler, self.process = sampler, sampler.process
-        self.variables = [
-            v for v in self.process.variables if v.name in _read(self.process, reward, target)
-        ]
-        enabled = [_enabled(self.process, number) for number in range(len(self.process.events))]
+        read = _read(self.process, reward, target)
+        self.variables = [variable for variable in self.process.variables if variable.name in read]
+        enabled = [_enabled(event) for event in self.process.events]
         terms = (ONE, *(input_term(v.name) - v.low for v in self.variables), *enabled)
         horizon = _first_horizon(self.process, sampler.sampling.seed)
-        self.first = Averages(reward, terms, len(enabled), horizon, target)
-        self.judged = Averages.GAIN if target is FALSE else Averages.ARRIVALS
-        self.shortest_calm = self.first
+        self.first = Averages(reward, terms, len(enabled), horizon / 4, horizon, target)
+        self._judged = Averages.GAIN if target is FALSE else Averages.ARRIVALS
+        self._shortest_calm = self.first
 
-    @cached_property
-    def outline(self) -> Outline:
-        return Outline(self.process)
-
-    def settled(self) -> Sample:
+    def settled(self, outline: Outline) -> Sample:
         """A plain sample whose windows agree, as did those of half its horizon."""
         watch, was_calm = self.first, False
-        for _ in range(_MOST_DOUBLINGS):
+        while True:
             sample = self.sampler.plain(watch)
-            drifting = self.drifting(sample)
-            passing = "" if drifting else self.outline.passing_state(sample.ends)
+            drifting = self._drifting(sample)
+            passing = "" if drifting else outline.passing_state(sample.ends)
             is_calm = not drifting and not passing
+            if is_calm and was_calm and (self._is_long(sample) or not self.slow(sample, 1.0)):
+                return sample
             if is_calm and not was_calm:
-                self.shortest_calm = watch
-            if is_calm and was_calm and (sample.steps > _PATIENCE or not self.slow(sample, 1.0)):
-                break
-            if not is_calm:
-                self._give_up_if_due(sample, drifting, passing)
-            watch, was_calm = doubled(watch), is_calm
-        return sample
+                self._shortest_calm = watch
+            if passing and self._is_long(sample):
+                raise NotApplicable("simulation.passing", state=passing)
+            if drifting:
+                self._give_up_if_due(sample, drifting)
+            watch, was_calm = watch.stretched(2), is_calm
 
-    def precise(self, sample: Sample, judge: Judge, goal: Term) -> Sample:
+    def precise(self, first: Sample, judge: Judge, goal: Term) -> Sample:
         """From a settled sample, one that is precise and whose windows still agree."""
 
         def until_drift(sample: Sample) -> float:
             width = judge(sample)
-            return 0.0 if width < math.inf and self.drifting(sample) else width
+            return 0.0 if width < math.inf and self._drifting(sample) else width
 
-        longer = replace(self.shortest_calm, horizon=8 * self.shortest_calm.horizon)
-        watches = [self.shortest_calm, longer]
-        first = sample
-        if sample.is_split:
-            sample = self.sampler.refined(sample, until_drift)
+        if first.is_split:
+            sample = self.sampler.refined(first, until_drift)
         else:
-            sample = self.sampler.best(sample, until_drift, goal, watches)
-        while drifting := self.drifting(sample):
-            if sample.is_split and not first.is_split and self._is_dying_out(sample):
+            watch, calm = watch_of(first), self._shortest_calm
+            # With the warm-up known, long runs that watch the reward alone waste least.
+            lean = Averages(watch.reward, (ONE,), 0, watch.horizon / 2, 5 * watch.horizon)
+            sample = self.sampler.best(first, until_drift, goal, [calm, calm.stretched(8)], lean)
+        while drifting := self._drifting(sample):
+            if sample.is_split and not first.is_split and _is_dying_out(sample):
                 return first
-            self._give_up_if_due(sample, drifting, "")
-            sample = self.sampler.again(sample, doubled(watch_of(sample)))
+            self._give_up_if_due(sample, drifting)
+            sample = self.sampler.again(sample, watch_of(sample).stretched(2))
             sample = self.sampler.refined(sample, until_drift)
         return sample
 
-    def _is_dying_out(self, sample: Sample) -> bool:
-        early, late = watch_of(sample).windows(sample.totals.sum(axis=0))
-        return bool(abs(late[self.judged]) < 1e-6 * abs(early[self.judged]))
-
     def warn_of_unseen(self, sample: Sample) -> None:
-        for number in self.slow(sample, 0.0)[:1]:
-            event = self.process.events[number]
+        for event in self.slow(sample, 0.0)[:1]:
             warn("simulation.never_fired", event.span, event=event.name)
 
-    def levels(self, sample: Sample) -> Estimate:
-        """Every column of the later window."""
-        watch = watch_of(sample)
-        return estimate(sample.totals, sample.sizes, lambda m: _relative(watch.windows(m)[1]))
-
-    def drifts(self, sample: Sample) -> Estimate:
-        def change(means: Array) -> Array:
-            early, late = watch_of(sample).windows(means)
-            return _relative(late) - _relative(early)
-
-        return estimate(sample.totals, sample.sizes, change)
-
-    def drifting(self, sample: Sample) -> str:
-        """What differs between the windows by more than chance and more than matters, if any."""
-        level, drift = np.abs(self.levels(sample).value), self.drifts(sample)
-        size = np.abs(drift.value)
-        moves = (size > 2.2 * drift.half_width) & (
-            size > (0.2 if sample.is_split else 0.02) * level
-        )
-        matters = self.sampler.precision(sample) / 3 * level
-        k = self.judged
-        moves[k] = size[k] > 1.5 * drift.half_width[k] and size[k] > matters[k]
-        events = [f"`{event.name}`" for event in self.process.events]
-        names = ["the value", "the hazard", "", *(f"`{v.name}`" for v in self.variables)]
-        names += [f"the rate of {event}" for event in events * 2]
-        return names[int(moves.argmax())] if moves.any() else ""
-
-    def slow(self, sample: Sample, firings: float) -> list[int]:
+    def slow(self, sample: Sample, firings: float) -> list[Event]:
         """The events that are often enabled, and yet fire no more than this in a run's window."""
-        watch, level = watch_of(sample), self.levels(sample).value
-        enabled, rate = (
-            level[-2 * watch.events :].reshape(2, -1) if watch.events else np.empty((2, 0))
-        )
-        is_slow = (enabled > 0.25) & (rate * watch.horizon / 2 <= firings)
+        events, watch = self.process.events, watch_of(sample)
+        columns = _levels(sample)[Averages.TERMS + 1 + len(self.variables) :]
         return [
-            k
-            for k in np.flatnonzero(is_slow).tolist()
-            if not isinstance(self.process.events[k].timing, Immediate)
+            event
+            for event, enabled, rate in zip(events, *np.split(columns, 2), strict=True)
+            if enabled > 0.25 and rate * watch.horizon / 2 <= firings
         ]
 
-    def _give_up_if_due(self, sample: Sample, drifting: str, passing: str) -> None:
+    def _drifting(self, sample: Sample) -> str:
+        """What differs between the windows by more than chance and more than matters, if any."""
+        level, drift, k = np.abs(_levels(sample)), drifts(sample), self._judged
+        size, matters = np.abs(drift.value), 0.2 if sample.is_split else 0.02
+        # The others are many, so they are held to 4.3 standard errors, and the judged one to 3.
+        moves = (size > 2.2 * drift.half_width) & (size > matters * level)
+        matters = self.sampler.precision(sample) / 3
+        moves[k] = size[k] > 1.5 * drift.half_width[k] and size[k] > matters * level[k]
+        names = ["the value", "the hazard", "", *(f"`{v.name}`" for v in self.variables)]
+        names += [f"the rate of `{event.name}`" for event in self.process.events] * 2
+        return names[int(moves.argmax())] if moves.any() else ""
+
+    def _is_long(self, sample: Sample) -> bool:
+        is_endless = watch_of(sample).horizon > _LONGEST * self.first.horizon
+        return is_endless or sample.steps > (_PATIENCE / 2 if sample.is_split else _PATIENCE)
+
+    def _give_up_if_due(self, sample: Sample, drifting: str) -> None:
         if sample.steps > _STEPS_OF_GROWTH:
             self._refuse_growth(sample)
-        is_spent = (
-            sample.events / sample.count * FIRST_RUNS
-            > current_work().limits.events / _SHARE_OF_LIMIT
-        )
-        if sample.is_split:
-            is_spent = sample.steps > _PATIENCE / 4
-        if passing and sample.steps > _PATIENCE:
-            raise NotApplicable("simulation.passing", state=passing)
-        if is_spent:
+        is_endless = watch_of(sample).horizon > _LONGEST * self.first.horizon
+        if (
+            is_endless
+            or sample.steps > longest_run()
+            or (sample.is_split and self._is_long(sample))
+        ):
             raise NotApplicable("simulation.unsettled", what=drifting, steps=sample.steps)
 
     def _refuse_growth(self, sample: Sample) -> None:
-        early, late = watch_of(sample).windows(sample.totals.sum(axis=0))
-        for column, variable in enumerate(self.variables, Averages.TERMS + 1):
-            if variable.high is None and late[column] > 1.9 * early[column] > 0:
-                size = late[column] / sample.count + variable.low
+        means, first = sample.totals.sum(axis=0) / sample.count, Averages.TERMS + 1
+        columns = Averages.early(means)[first:], Averages.late(means)[first:]
+        for variable, early, late in zip(self.variables, *columns, strict=False):
+            if variable.high is None and late > 1.9 * early > 0:
+                size = late + variable.low
                 raise Undefined("simulation.growing", variable=variable.name, size=size)
 
 
@@ -170,16 +152,30 @@ def watch_of(sample: Sample) -> Averages:
     return sample.last.watch
 
 
-def doubled(watch: Averages) -> Averages:
-    return replace(watch, horizon=2 * watch.horizon)
+def drifts(sample: Sample) -> Estimate:
+    """Each column of the late window, less that of the early one."""
+
+    def change(means: Array) -> Array:
+        return _relative(Averages.late(means)) - _relative(Averages.early(means))
+
+    return estimate(sample.totals, sample.sizes, change)
+
+
+def _levels(sample: Sample) -> Array:
+    with np.errstate(all="ignore"):
+        return _relative(Averages.late(sample.totals.sum(axis=0)))
+
+
+def _is_dying_out(sample: Sample) -> bool:
+    whole = np.abs(sample.totals.sum(axis=0))
+    return bool(Averages.late(whole)[Averages.GAIN] < 1e-6 * Averages.early(whole)[Averages.GAIN])
 
 
 def _relative(window: Array) -> Array:
     return window / window[..., Averages.TERMS, None]
 
 
-def _enabled(process: Process, number: int) -> Term:
-    event = process.events[number]
+def _enabled(event: Event) -> Term:
     condition = event.guard & (intensity(event) > 0)
     return FALSE if condition.may_fail else condition
 

@@ -20,7 +20,7 @@ from relang.engines.simulation.passage import total_until
 from relang.engines.simulation.passage_law import SampledPassage
 from relang.engines.simulation.plain import GROUPS
 from relang.engines.simulation.sampler import Sampler
-from relang.engines.simulation.settling import Settling, typical_gap, watch_of
+from relang.engines.simulation.settling import Settling, drifts, typical_gap, watch_of
 from relang.engines.simulation.watches import (
     Arrivals,
     Averages,
@@ -63,7 +63,7 @@ class SimulationSolver(Solver):
     def long_run(self, reward: Reward) -> Answer:
         def share(condition: Term) -> float:
             watch = Settling(self.sampler, Reward(as_number(condition))).first
-            return watch.windows(self._rough(watch))[1][Averages.GAIN]
+            return Averages.late(self._rough(watch))[Averages.GAIN]
 
         if not reward.impulses and self._outline.rules_out_in_the_end(
             goal_of(self.process, reward)
@@ -77,17 +77,18 @@ class SimulationSolver(Solver):
 
     def _long_run(self, reward: Reward) -> Answer:
         settling, goal = Settling(self.sampler, reward), goal_of(self.process, reward)
-        sample = settling.settled()
+        sample = settling.settled(self._outline)
         measure = Measure(
-            lambda means: settling.first.windows(means)[1][..., Averages.GAIN],
+            lambda means: Averages.late(means)[..., Averages.GAIN],
             _kind(reward, "probability"),
             self._is_certain(reward),
         )
         plain, sample = sample, settling.precise(sample, measure.width, goal)
         settling.warn_of_unseen(sample if sample.is_split else plain)
         if measure.kind == "count":
-            measure = replace(measure, once=2 / watch_of(sample).horizon)
-        answer, drift = measure.answer(sample, self.sampler), settling.drifts(sample)
+            watch = watch_of(sample)
+            measure = replace(measure, once=1 / (watch.horizon - 2 * watch.warm_up))
+        answer, drift = measure.answer(sample, self.sampler), drifts(sample)
         unexplained = max(0.0, (np.abs(drift.value) - drift.half_width)[Averages.GAIN])
         return replace(answer, error=answer.error + unexplained)
 
@@ -168,11 +169,10 @@ class SimulationSolver(Solver):
         # Every variable is read, so every one must settle.
         everything = total(input_term(variable.name) for variable in self.process.variables)
         settling = Settling(self.sampler, Reward(everything))
-        sample = settling.settled()
+        sample = settling.settled(self._outline)
         settling.warn_of_unseen(sample)
-        return self._distribution(
-            self.sampler.plain(Occupancy(reward, 2 * watch_of(sample).horizon))
-        )
+        warm_up = watch_of(sample).horizon / 2
+        return self._distribution(self.sampler.plain(Occupancy(reward, warm_up, 4 * warm_up)))
 
     def _distribution(self, sample: Sample) -> StateDistribution:
         found = distribution_of(self.sampler.refined(sample, distribution_width))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -183,87 +183,105 @@ class PassageTimes(Watch):
 
 
 @dataclass(frozen=True)
-class Averages(Watch):
-    """Averages over the second quarter of the time, and over its second half.
+class Window:
+    """Weights that are tapered by a parabola, so that a cycle of any period is averaged well."""
 
-    Each window is tapered by a parabola, so that a periodic process is averaged well whatever its
-    period. Its columns are the reward, the arrivals at the target, each of `terms` and the
-    firings of each event. After both come the reward up to the horizon, and the runs that last.
+    start: float
+    end: float
+
+    def density(self, times: Array) -> Array:
+        length = self.end - self.start
+        u = np.clip((times - self.start) / length, 0.0, 1.0)
+        return 6 * u * (1 - u) / length
+
+    def share(self, step: Step) -> Array:
+        """How much of the window each wait covers."""
+        length = self.end - self.start
+        start, wait = (step.runs.time - self.start) / length, step.wait / length
+        a, b = np.clip(start, 0.0, 1.0), np.clip(start + wait, 0.0, 1.0)
+        width = np.where((a > 0) & (b < 1), wait, b - a)
+        return width * (3 * (a + b) - 2 * (a * a + a * b + b * b))
+
+
+@dataclass(frozen=True)
+class Averages(Watch):
+    """Averages over an early window, from `warm_up` to twice that, and over the rest of the time.
+
+    The first columns are the reward up to the horizon, and the runs that last until then. Each
+    window has the reward, the arrivals at the target, each of `terms` and the firings of each of
+    the first `events`.
     """
 
     reward: Reward
     terms: tuple[Term, ...]
     events: int
+    warm_up: float
     horizon: float
     target: Term = FALSE
 
+    GATHERED, LASTING = 0, 1
     GAIN, ARRIVALS, TERMS = 0, 1, 2
 
     @property
-    def columns(self) -> int:
-        return self.TERMS + len(self.terms) + self.events
-
-    @property
     def width(self) -> int:
-        return 2 * self.columns + 2
+        return 2 * (1 + self.TERMS + len(self.terms) + self.events)
 
-    def windows(self, means: Array) -> tuple[Array, Array]:
-        return means[..., : self.columns], means[..., self.columns : 2 * self.columns]
+    @staticmethod
+    def early(means: Array) -> Array:
+        return means[..., 2::2]
+
+    @staticmethod
+    def late(means: Array) -> Array:
+        return means[..., 3::2]
+
+    def stretched(self, factor: float) -> Averages:
+        return replace(self, warm_up=factor * self.warm_up, horizon=factor * self.horizon)
 
     def observe(self, step: Step, tally: Tally) -> None:
         rates, jumps = _rates(self.reward.rate, step, tally), list(_jumps(self.reward, step, tally))
-        start, end = step.runs.time, step.runs.time + step.wait
-        for offset, length in ((0, self.horizon / 4), (self.columns, self.horizon / 2)):
-            if end.max() > length and start.min() < 2 * length:
-                self._observe_window(step, tally, offset, length, rates)
+        start, end, middle = step.runs.time, step.runs.time + step.wait, 2 * self.warm_up
+        for first, window in ((2, Window(self.warm_up, middle)), (3, Window(middle, self.horizon))):
+            if end.max() > window.start and start.min() < window.end:
+                columns = range(first, self.width, 2)
+                self._observe_window(step, tally, window, columns, rates)
                 for rows, times, amounts in jumps:
-                    tally.add(step, rows, offset + self.GAIN, amounts * _taper(times, length))
+                    tally.add(step, rows, columns[self.GAIN], amounts * window.density(times))
         if self.target is not FALSE:
-            tally.add_to_all(step, self.width - 2, rates * (np.minimum(end, self.horizon) - start))
+            tally.add_to_all(step, self.GATHERED, rates * (np.minimum(end, self.horizon) - start))
             for rows, _, amounts in jumps:
-                tally.add(step, rows, self.width - 2, amounts)
-            tally.add_to_all(step, self.width - 1, end >= just_after(self.horizon))
+                tally.add(step, rows, self.GATHERED, amounts)
+            tally.add_to_all(step, self.LASTING, end >= just_after(self.horizon))
 
     def _observe_window(
-        self, step: Step, tally: Tally, offset: int, length: float, rates: Array
+        self, step: Step, tally: Tally, window: Window, columns: range, rates: Array
     ) -> None:
-        share, at_end = _tapered(step, length), _taper(step.runs.time + step.wait, length)
-        tally.add_to_all(step, offset + self.GAIN, rates * share)
+        share = window.share(step)
+        tally.add_to_all(step, columns[self.GAIN], rates * share)
+        for k, values in enumerate(program(*self.terms)(step.states), self.TERMS):
+            tally.add_to_all(step, columns[k], values * share)
+        if self.events:
+            at_end = window.density(step.runs.time + step.wait)
+            for event, _, rows in step.fired:
+                tally.add(step, rows, columns[event - self.events], at_end[rows])
         if self.target is not FALSE:
-            tally.add_to_all(step, offset + self.ARRIVALS, step.arrived * at_end)
-        for column, values in enumerate(program(*self.terms)(step.states), offset + self.TERMS):
-            tally.add_to_all(step, column, values * share)
-        for event, _, rows in step.fired:
-            tally.add(step, rows, offset + self.TERMS + len(self.terms) + event, at_end[rows])
+            arrivals = step.arrived * window.density(step.runs.time)
+            tally.add_to_all(step, columns[self.ARRIVALS], arrivals)
 
 
 @dataclass(frozen=True)
 class Occupancy(Watch):
-    """The states in the second half of the time, weighted by what a reward gathers in each."""
+    """The states after `warm_up`, weighted by what a reward gathers in each."""
 
     reward: Reward
+    warm_up: float
     horizon: float
     target = FALSE
     width = 0
 
     def observe(self, step: Step, tally: Tally) -> None:
-        length, keys = self.horizon / 2, step.runs.keys
-        amounts = _rates(self.reward.rate, step, tally) * _tapered(step, length)
+        window = Window(self.warm_up, self.horizon)
+        amounts = _rates(self.reward.rate, step, tally) * window.share(step)
         for rows, times, jumps in _jumps(self.reward, step, tally):
-            amounts[rows] += jumps * _taper(times, length)
+            amounts[rows] += jumps * window.density(times)
         rows = np.flatnonzero(amounts)
-        tally.record(step, rows, keys[:, rows], amounts[rows])
-
-
-def _taper(times: Array, length: float) -> Array:
-    """The density of the window that lies from `length` to twice that."""
-    u = np.clip(times / length - 1, 0.0, 1.0)
-    return 6 * u * (1 - u) / length
-
-
-def _tapered(step: Step, length: float) -> Array:
-    """The share of that window that each wait covers."""
-    start = step.runs.time / length - 1
-    a, b = np.clip(start, 0.0, 1.0), np.clip(start + step.wait / length, 0.0, 1.0)
-    width = np.where((a > 0) & (b < 1), step.wait / length, b - a)
-    return width * (3 * (a + b) - 2 * (a * a + a * b + b * b))
+        tally.record(step, rows, step.runs.keys[:, rows], amounts[rows])
