@@ -48,6 +48,8 @@ def any_gates(inner):
         | st.builds(lambda a, b: apply("xor", a, b), inner, inner)
         | st.builds(select, inner, inner, inner)
         | st.builds(lambda a, b, c: 3 * a + 2 * b + 1.5 * c < 3.5, inner, inner, inner)
+        | st.builds(lambda a, b, c: -2 * a + b * 0.5 + c + 1 > 0.5, inner, inner, inner)
+        | st.builds(lambda a, b, c: (a + b - 2 * c).equals(0), inner, inner, inner)
         | st.builds(lambda a, b, c: total([a, b, c]) <= 1, inner, inner, inner)
     )
 

@@ -36,6 +36,9 @@ class LinkGraph(Object):
         self.graph = linked(empty, links.ends, numbers.tolist())
         nx.set_node_attributes(self.graph, {node: name_text(node) for node in links.nodes}, "label")
 
+    def native(self) -> nx.MultiGraph:
+        return self.graph.copy()
+
     def summary(self) -> Value:
         return self.links()
 

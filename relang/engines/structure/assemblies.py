@@ -4,20 +4,26 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from relang.engines.process import Calendar
+from relang.engines.process import Calendar, Reward
+from relang.engines.routes import answered
+from relang.engines.solver import Answer
 from relang.engines.structure.averages import long_run_cycle, time_average
+from relang.engines.structure.diagrams import METHOD
+from relang.engines.structure.enumeration import by_states
 from relang.engines.structure.joint import counted, prefixed, side_by_side
 from relang.engines.structure.lives import FailedFromStart, StructureLife
 from relang.engines.structure.logic import Logic, logic_of
 from relang.engines.structure.modules import series_branches
 from relang.engines.structure.parts import Dynamics, Pair, Part, When
-from relang.engines.structure.solved_parts import FirstPassage, Repairable, Restored
+from relang.engines.structure.solved_parts import FirstPassage, Repairable, Restored, reported
 from relang.engines.structure.trees import FaultTree, Gate, TreeBuilder
+from relang.errors import NotApplicable
 from relang.laws.law import Law
+from relang.values.measured import error_of, measured
 from relang.values.operations import Array
 from relang.values.terms import ONE, ZERO, Term
 
@@ -78,7 +84,15 @@ class Assembly(Part):
     def chances_at(self, when: When) -> Pair:
         if when.times is None and len(self.recurring_parts) > 1:
             return self._average_over_cycle()
-        return self.logic.diagram.chances(*self.part_chances(when))
+        chances = self.part_chances(when)
+
+        def by_diagram() -> tuple[Answer, ...]:
+            diagram = self.logic.diagram
+            return tuple(Answer(x, diagram.rounding * x, METHOD) for x in diagram.chances(*chances))
+
+        checks = {"states": partial(by_states, self.logic.source, *chances)}
+        failed, working = answered({METHOD: by_diagram}, lambda _: checks)
+        return reported(failed), reported(working)
 
     def chances(self, times: Array | None) -> Pair:
         return self.chances_at(When(times))
@@ -128,8 +142,21 @@ class Assembly(Part):
         return StructureLife(self.logic, [part.law for part in self.parts])
 
     def mean_life(self) -> float:
-        unrestored = self.until_failure()
-        return self.law.mean() if unrestored is self else unrestored.mean_life()
+        if self.until_failure() is not self:
+            return self.until_failure().mean_life()
+
+        def by_diagram() -> Answer:
+            mean = self.law.mean()
+            return Answer(mean, error_of(mean), METHOD)
+
+        def by_process() -> Answer:
+            if any(float(part.law.support[0]) < 0 for part in self.parts):
+                raise NotApplicable("structures.starts_early")
+            joint = self._joint
+            return joint.ask(lambda solver: solver.accumulated_until(Reward(ONE), joint.down))
+
+        answer = answered({METHOD: by_diagram}, lambda _: {"joint process": by_process})
+        return measured(answer.value, answer.error, answer.method)
 
     def dynamics(self) -> Dynamics:
         return self._joint.dynamics()
@@ -140,7 +167,7 @@ class Assembly(Part):
         for group in self._interchangeable():
             part, name = self.parts[group[0]], self.names[group[0]]
             if isinstance(part, Repairable) and part.rates and len(group) > 1:
-                process, conditions = counted(f"{name}.like_it_down", len(group), *part.rates)
+                process, conditions = counted(f"{name}.alike_down", len(group), *part.rates)
             else:
                 process, *conditions = prefixed(part.dynamics(), f"{name}.")
             processes.append(process)
@@ -183,5 +210,6 @@ class Assembly(Part):
 
 
 def _total(chances: Array, rates: Array) -> Array:
-    # A rate may be infinite at the start, where the part is not critical.
-    return (chances * np.where(chances > 0, rates, 0.0)).sum(axis=0)
+    # An infinite rate at the very start, of a part that is not yet critical, gives no number.
+    with np.errstate(invalid="ignore"):
+        return (chances * rates).sum(axis=0)

@@ -6,17 +6,14 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import NamedTuple
 
+from relang.engines.structure.thresholds import MOST_CASES, as_threshold, chain, threshold_node
 from relang.engines.structure.trees import FaultTree, TreeBuilder
 from relang.errors import RelangError
 from relang.values.programs import evaluate
 from relang.values.terms import Term, input_term, rebuilt, subterms
 from relang.values.terms import as_term as constant
 from relang.work import checkpoint
-
-_MOST_CASES = 200_000
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
 def has_failed(part: str) -> Term:
@@ -27,41 +24,6 @@ def has_failed(part: str) -> Term:
 def tree_of(failure: Term, parts: Sequence[str], names: Mapping[Term, str]) -> FaultTree:
     """`failure` is made of what `has_failed` gives. `names` are for the gates of its subterms."""
     return _Lowering(parts, names).tree(failure)
-
-
-class _Vote(NamedTuple):
-    """At least `least` of the voters hold or, if it is negated, fewer do."""
-
-    least: int
-    voters: list[Term]
-    is_negated: bool
-
-
-def _as_vote(term: Term) -> _Vote | None:
-    if term.op not in _MIRRORED:
-        return None
-    op, (count, bound) = term.op, term.args
-    if count.is_constant:
-        op, count, bound = _MIRRORED[op], bound, count
-    items = _chain(count, "+", {})
-    voters = [item.args[0] for item in items if item.op == "number"]
-    known = [item.data for item in items if item.is_constant]
-    if not bound.is_constant or len(voters) + len(known) < len(items):
-        return None
-    needed = min(max(bound.data - sum(known), -1), len(voters) + 1)
-    if math.isnan(needed):
-        return None
-    least = math.ceil(needed) if op in (">=", "<") else math.floor(needed) + 1
-    return _Vote(least, voters, op in ("<", "<="))
-
-
-def _chain(term: Term, op: str, names: Mapping[Term, str]) -> list[Term]:
-    """The operands of `a op b op c`, which was built from the left. A named one stays whole."""
-    items: list[Term] = []
-    while term.op == op and not (items and term in names):
-        term, last = term.args
-        items.append(last)
-    return [term, *reversed(items)]
 
 
 class _Lowering:
@@ -89,30 +51,34 @@ class _Lowering:
 
     def _operands(self, term: Term) -> Sequence[Term]:
         if term.op in ("and", "or", "xor"):
-            return _chain(term, term.op, self.names)
-        vote = _as_vote(term)
-        return vote.voters if vote else term.args
+            return chain(term, term.op, self.names)
+        threshold = as_threshold(term)
+        return threshold.voters if threshold else term.args
 
     def _condition(self, term: Term) -> tuple[int, int]:
         builder = self.builder
         if term.op == "not":
             return self.sides[term.args[0]][::-1]
         if term.op in ("and", "or", "xor"):
-            sides = [self.sides[operand] for operand in self._operands(term)]
+            operands = self._operands(term)
             if term.op == "xor":
-                odd = builder.odd_of([true for true, _ in sides])
+                odd = builder.odd_of([self.sides[operand][0] for operand in operands])
                 return odd, builder.negation(odd)
-            return self._vote(len(sides) if term.op == "and" else 1, sides)
-        if vote := _as_vote(term):
-            true, false = self._vote(vote.least, [self.sides[voter] for voter in vote.voters])
-            return (false, true) if vote.is_negated else (true, false)
+            count = len(operands)
+            return self._threshold(operands, [1] * count, count if term.op == "and" else 1)
+        if threshold := as_threshold(term):
+            return self._threshold(*threshold)
         cases = self._cases(term)
         return cases.get(1.0, builder.false), cases.get(0.0, builder.false)
 
-    def _vote(self, least: int, sides: list[tuple[int, int]]) -> tuple[int, int]:
-        trues, falses = [true for true, _ in sides], [false for _, false in sides]
-        at_least = self.builder.at_least
-        return at_least(least, trues), at_least(len(sides) - least + 1, falses)
+    def _threshold(
+        self, voters: Sequence[Term], weights: Sequence[int], least: int
+    ) -> tuple[int, int]:
+        trues, falses = zip(*(self.sides[voter] for voter in voters), strict=True)
+        return (
+            threshold_node(self.builder, trues, weights, least),
+            threshold_node(self.builder, falses, weights, sum(weights) - least + 1),
+        )
 
     def _cases(self, term: Term) -> dict[float, int]:
         builder = self.builder
@@ -122,7 +88,7 @@ class _Lowering:
             part = self.part_of[term.data]
             return {1.0: part, 0.0: builder.negation(part)}
         choices = [self._choices(operand) for operand in term.args]
-        if math.prod(map(len, choices)) > _MOST_CASES:
+        if math.prod(map(len, choices)) > MOST_CASES:
             raise RelangError("structures.too_many_values")
         ways: dict[float, list[int]] = defaultdict(list)
         for case in product(*choices):

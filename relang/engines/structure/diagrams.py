@@ -49,6 +49,11 @@ class Diagram:
     def part_rows(self) -> slice:
         return slice(FIRST_PART, FIRST_PART + self.parts)
 
+    @property
+    def rounding(self) -> float:
+        """The relative error. Nothing is subtracted, so each level adds only a few roundings."""
+        return (len(self.levels) + 1) * 2.0**-51
+
     def chances(self, failed: Array, working: Array) -> tuple[Array, Array]:
         """The probabilities of true and of false, given a row of each for every part."""
         true, false = np.empty((2, failed.shape[1]))
@@ -60,8 +65,7 @@ class Diagram:
     def row_chances(self, failed: Array, working: Array) -> Array:
         """For each row, the probabilities of true and of false in each column."""
         checkpoint()
-        # Nothing is subtracted, so each level costs only a few roundings.
-        record({METHOD: (len(self.levels) + 1) * 2.0**-52})
+        record({METHOD: self.rounding})
         values = np.empty((self.size, 2, failed.shape[1]))
         values[:FIRST_PART] = [[[0.0], [1.0]], [[1.0], [0.0]]]
         values[self.part_rows, 0], values[self.part_rows, 1] = failed, working

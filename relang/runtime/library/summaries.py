@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial, reduce
 
 import numpy as np
@@ -24,10 +24,17 @@ def _numbers(name: str, items: Value, least: int = 0) -> tuple[Array, Unit]:
     return numbers, unit
 
 
+def _combined(op: str, items: Sequence[Value], run: int = 64) -> Value:
+    """In runs, since every term lists its inputs, and one long chain would take quadratic room."""
+    if len(items) > run:
+        return _combined(op, [_combined(op, items[k : k + run]) for k in range(0, len(items), run)])
+    return reduce(partial(operate, op), items)
+
+
 def _reduced(name: str, op: str, on_array: Callable[..., Array], items: Value) -> Value:
     """Tuples hold terms, laws or mixed units, which only `operate` knows how to combine."""
     if isinstance(items, tuple) and items:
-        return reduce(partial(operate, op), items)
+        return _combined(op, items)
     numbers, unit = _numbers(name, items, least=int(op in ("min", "max")))
     if op == "+" and unit.zero:
         raise RelangError("units.added_temperatures")
@@ -90,12 +97,12 @@ def count(*conditions: Value) -> Value:
 
 def all_(*conditions: Value) -> Value:
     """Whether every one of the conditions holds."""
-    return reduce(partial(operate, "and"), items_of(_conditions("all", conditions)), True)
+    return _combined("and", [True, *items_of(_conditions("all", conditions))])
 
 
 def any_(*conditions: Value) -> Value:
     """Whether at least one of the conditions holds."""
-    return reduce(partial(operate, "or"), items_of(_conditions("any", conditions)), False)
+    return _combined("or", [False, *items_of(_conditions("any", conditions))])
 
 
 def atleast(k: Value, *conditions: Value) -> Value:
