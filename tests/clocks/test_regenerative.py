@@ -1,18 +1,28 @@
 """One general clock at a time, against closed forms and against the expansion into phases."""
 
 import math
+from dataclasses import replace
 
 import mpmath
 import numpy as np
 import pytest
 from scipy import stats
 
-from relang.engines.process import Delay, Immediate, Impulse, Reward
+from relang.engines.process import Calendar, Delay, Immediate, Impulse, Reward
 from relang.engines.selection import Analysis
-from relang.errors import NotApplicable, RelangError, Undefined
+from relang.errors import NotApplicable, RelangError
 from relang.laws.law import Law, MarkovArrivals
 from relang.laws.phases import Phases
-from relang.laws.standard import Deterministic, Exponential, Gamma, Lognormal, Uniform, Weibull
+from relang.laws.standard import (
+    Deterministic,
+    Exponential,
+    Gamma,
+    Lognormal,
+    Normal,
+    Uniform,
+    Weibull,
+)
+from relang.laws.transformed import Truncated
 from relang.values.terms import as_number
 from tests.simulation.processes import TIME_TAKEN, does, event, m, machines, n, process, queue
 
@@ -279,8 +289,10 @@ def test_the_time_unit_changes_nothing(unit):
 def test_a_repair_with_no_mean():
     ours = solver(machines(2, 0.1, Lomax(0.8)))
     assert math.isfinite(ours.accumulated_until(TIME_TAKEN, n > 1).value)
-    with pytest.raises(Undefined, match="no finite mean"):
-        ours.long_run(UP)
+    assert ours.long_run(Reward(n)).value == pytest.approx(2)
+    assert ours.accumulated_until(TIME_TAKEN, n < 0).value == math.inf
+    waiting = replace(machines(2, 0.1, Lomax(0.8)), initial=(((1,), 1.0),))
+    assert solver(waiting).passage_law(n < 1).mean() == math.inf
 
 
 def test_a_repair_that_takes_no_time():
@@ -316,3 +328,33 @@ def test_a_refusal_names_the_clocks():
     model = process(event("a", "c"), event("b", "d"), high=0, c=ERLANG, d=Uniform(0.0, 1.0))
     with pytest.raises(NotApplicable, match="`c` and `d` run together in the state n = 0"):
         solver(model).long_run(UP)
+
+
+def test_a_condition_that_holds_from_the_start():
+    ours = solver(machines(2, 0.1, Uniform(0.0, 1.0)))
+    assert ours.accumulated_until(TIME_TAKEN, n < 1).value == 0
+    assert ours.reached(n < 1, np.array([0, 5, math.inf]))[0].value.tolist() == [1, 1, 1]
+
+
+def test_a_truncated_normal_repair_is_not_too_rough():
+    law = Truncated(Normal(10.0, 4.0), 0.0, math.inf)
+    check(solver(machines(1, 0.1, law)).long_run(UP), 10 / (10 + law.mean()))
+
+
+def test_a_fixed_delay_that_always_runs_is_a_calendar():
+    def inspected(timing, **laws):
+        wear = event("wear", 0.4, does(n=n + 1), when=n < 3)
+        recover = event("recover", 2.0, does(n=n - 1), when=n.equals(2))
+        look = event("look", timing, does(0.7, n=0), does(0.3))
+        return process(wear, recover, look, high=3, **laws)
+
+    clocked = solver(inspected("gap", gap=Deterministic(1.7)))
+    timed = solver(inspected(Calendar(1.7, 1.7)), "calendar")
+    reward, times = Reward(n, (Impulse(2, 0, 1.0 + n),), entering=n < 1), np.array([1, 3.4, 9])
+    for question in (
+        lambda s: s.long_run(reward),
+        lambda s: s.accumulated(reward, times),
+        lambda s: s.accumulated_until(reward, n > 2),
+        lambda s: s.reached(n > 2, times)[1],
+    ):
+        check(question(clocked), question(timed).value)

@@ -123,7 +123,8 @@ class Course:
         """The amounts of the opening, and of all rounds that do not recur for ever."""
         amounts = self.along(self.schedule.round, self.fate.times.values[None])[1]
         opening = self.opening[1]
-        return {g: (amounts.get(g, 0) + opening.get(g, 0))[0] for g in {**amounts, **opening}}
+        none = np.zeros((1, self.space.size))
+        return {g: (amounts.get(g, none) + opening.get(g, none))[0] for g in amounts | opening}
 
     @cached_property
     def round_chances(self) -> Array:
@@ -131,7 +132,8 @@ class Course:
         leg, size = self.schedule.round, self.space.size
         if not self._drift.is_dense:
             raise NotApplicable("calendar.too_large", states=size)
-        chances, drifts = np.eye(size), {}
+        chances = np.eye(size)
+        drifts: dict[str, Array] = {}
         for gap, group in zip(np.diff(leg.instants, prepend=0), leg.groups, strict=True):
             checkpoint()
             key = f"{gap:.12e}"

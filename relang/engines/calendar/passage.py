@@ -14,6 +14,7 @@ from relang.engines.markov.long_run import fate_of
 from relang.errors import NotApplicable
 from relang.laws.law import Atoms
 from relang.laws.quadrature import integrate
+from relang.values.measured import measured
 from relang.values.operations import Array
 
 _MOST_BREAKPOINTS = 2000
@@ -76,7 +77,8 @@ class CalendarPassage(PassageTime):
             middle = np.where(low > 0, np.sqrt(low) * np.sqrt(high), high / 1024)
             past = is_past(middle)
             low, high = np.where(open_ & ~past, middle, low), np.where(open_ & past, middle, high)
-        return np.where(is_reached, high * going, math.inf).reshape(levels.shape)
+        found = np.where(is_reached, high * going, math.inf)
+        return measured(found, self._error * high, self._method).reshape(levels.shape)
 
     def _timed(self, leg: Leg, start: Array, origin: float) -> float:
         def weighted(times: Array) -> Array:

@@ -12,6 +12,7 @@ from relang.engines.calendar.passage import CalendarPassage
 from relang.engines.calendar.schedule import Schedule
 from relang.engines.clocks.expansion import expand_phases
 from relang.engines.clocks.moves import explore_few
+from relang.engines.clocks.passage import why_infinite
 from relang.engines.clocks.phases import marginal
 from relang.engines.process import Calendar, Delay, Impulse, Process, Reward
 from relang.engines.solver import Answer, Solver, StateDistribution
@@ -56,10 +57,9 @@ class CalendarSolver(Solver):
 
     def accumulated_until(self, reward: Reward, target: Term) -> Answer:
         course = self._course(target)
-        never = course.fate.arrivals @ ~course.space.stopped
+        never = float(course.fate.arrivals @ ~course.space.stopped)
         if never and (drift := course.gathered(course.long_run, reward)[0]):
-            note = f"with probability {never:.6g} the condition never holds"
-            return Answer(math.copysign(math.inf, drift), 0.0, METHOD, note)
+            return Answer(math.copysign(math.inf, drift), 0.0, METHOD, why_infinite(never))
         value, error = course.gathered(course.before_the_long_run, reward)
         return Answer(float(value), float(error), METHOD)
 

@@ -62,9 +62,26 @@ class Cycles(ABC):
             usage = self.usage(part, horizon)
             kernel = through(usage, self.renewals)
             lost = kernel[..., -1] + part[:, None] * usage[..., self.is_time].sum(axis=-1)
+            # Far left of the axis the kernel is large, and what is lost cancels against it.
+            lost[np.abs(kernel).sum(axis=-1) > 1e3] = np.nan
             entries = self.start @ visits(kernel[..., :-1], lost)
             parts.append((entries[:, None] @ usage)[:, 0])
         return np.concatenate(parts)
+
+
+class NoCycles(Cycles):
+    """For a process that stops as it starts. Its one entry is never entered."""
+
+    def __init__(self, moves: Moves) -> None:
+        self.moves, self.error = moves, 0.0
+        self.places, self.start = np.zeros(1, dtype=int), np.zeros(1)
+        self.renewals = np.array([[0.0, 1.0]])
+
+    def usage(self, discounts: Array, horizon: float) -> Array:
+        return 1 / (1 + discounts[:, None, None])
+
+    def whole_usage(self) -> Array:
+        return np.ones((1, 1))
 
 
 def through(usage: Array, leads: Array) -> Array:

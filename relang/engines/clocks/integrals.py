@@ -11,20 +11,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
 
 from relang import work
-from relang.engines.clocks.panels import DEGREES, NEGLIGIBLE, POINTS, WEIGHTS, Panels, Rule
+from relang.engines.clocks.cells import FROM_HALVES, FROM_POWERS, TAYLOR, Cells, first_step
+from relang.engines.clocks.panels import DEGREES, ENDLESS, NEGLIGIBLE, Panels
 from relang.values.operations import Array
-
-_NORMS = 2.0 * np.arange(DEGREES) + 1
-_LEGENDRE = legvander(POINTS, DEGREES - 1) * WEIGHTS[:, None] / 2
-_FACTORIALS = np.cumprod([1.0, *range(1, DEGREES)])
-_FROM_POWERS = np.triu(_LEGENDRE.T @ np.vander((1 + POINTS) / 2, DEGREES, True)) / _FACTORIALS
-_FROM_HALVES = [
-    np.tril(legvander((POINTS + side) / 2, DEGREES - 1).T @ _LEGENDRE) * _NORMS / 2
-    for side in (-1, 1)
-]
 
 
 def with_sink(rates: Array, leaks: Array) -> Array:
@@ -47,9 +38,7 @@ def _tidied(chances: Array) -> Array:
 
 
 def _first_step(generators: Array, span: float) -> float:
-    """A step that a Taylor series can take, and so short that long paths take many of them."""
-    fastest = 2 * np.abs(generators).sum(axis=-1).max()
-    return 2.0 ** math.floor(math.log2(span / max(256, fastest * span)))
+    return first_step(np.abs(generators).sum(axis=-1).max(), span)
 
 
 def _doublings(generators: Array, step: float, rows: Array) -> Iterator[tuple[Array, Array]]:
@@ -61,14 +50,14 @@ def _doublings(generators: Array, step: float, rows: Array) -> Iterator[tuple[Ar
     for known in (2, 4, 8):
         next_power = powers[:, known - 1] @ powers[:, 1]
         powers[:, known : 2 * known] = _followed(powers[:, :known], next_power)
-    chances = _tidied(_combined(1 / _FACTORIALS[None], powers)[:, 0])
-    moments = _combined(_FROM_POWERS, powers[:, :, rows])
+    chances = _tidied(_combined(TAYLOR[None], powers)[:, 0])
+    moments = _combined(FROM_POWERS, powers[:, :, rows])
     while True:
         work.checkpoint()
         if (negligible := np.abs(moments[:, :1]) < 1e-20 * NEGLIGIBLE).any():
             moments *= ~negligible
         yield chances, moments
-        first, second = (_combined(half, moments) for half in _FROM_HALVES)
+        first, second = (_combined(half, moments) for half in FROM_HALVES)
         moments = first + _followed(second, chances)
         chances = _tidied(chances @ chances)
 
@@ -88,24 +77,20 @@ class Plan:
     """Doubling, for any generators, stiff or complex. The clock rings by `horizon`."""
 
     def __init__(self, generators: Array, law: Panels, horizon: float) -> None:
-        self._step = step = _first_step(generators, min(law.typical, horizon))
-        end = min(law.end, horizon)
-        # A lump of probability is no polynomial, so an edge just before it makes its cell short.
-        lumps = np.nextafter([*law.atoms[:, 0], end], 0)
-        self._cells = cells = _cells(np.union1d(law.edges, lumps), end, step)
-        ends = [(positions + 1) * step * 2.0**level for level, positions in enumerate(cells)]
-        self._weights = _weights(law.rule(horizon, np.concatenate(ends)), cells, step)
+        step = _first_step(generators, min(law.typical, horizon))
+        self._cells = Cells(law.edges, law.atoms[:, 0], min(law.end, horizon), step)
+        rule = law.rule(horizon, self._cells.starts)
+        self._series = self._cells.series(rule.ages, np.column_stack([rule.ringing, rule.running]))
 
     def until_ringing(self, generators: Array, rows: Array) -> tuple[Array, Array]:
         """Each level adds its own cells to the sums from below, and joins neighbours in pairs."""
         shape = (len(generators), -1, 2, len(rows), generators.shape[-1])
         positions, totals = np.empty(0), np.empty((shape[0], 0, *shape[2:]), generators.dtype)
-        levels = _doublings(generators, self._step, rows)
-        for own, weights, (chances, moments) in zip(
-            self._cells, self._weights, levels, strict=False
-        ):
+        levels = zip(self._cells.positions, self._series, strict=True)
+        doublings = _doublings(generators, self._cells.step, rows)
+        for (own, series), (chances, moments) in zip(levels, doublings, strict=False):
             if len(own):
-                found = _combined(weights.reshape(-1, DEGREES), moments).reshape(shape)
+                found = _combined(series.reshape(-1, DEGREES), moments).reshape(shape)
                 positions = np.concatenate([positions, own])
                 totals = np.concatenate([totals, found], axis=1)
             later = positions % 2 == 1
@@ -116,38 +101,6 @@ class Plan:
                 joined[:, parent[later]] += _followed(totals[:, later], chances)
             totals = joined
         return totals[:, 0, 0], totals[:, 0, 1]
-
-
-def _cells(edges: Array, end: float, step: float) -> list[Array]:
-    """For each width step 2^k, the positions of the widest cells that hold no edge inside."""
-    edges = np.append(edges[edges < end], end)
-    top = max(math.ceil(math.log2(end / step)), 0)
-    levels, candidates = [], np.zeros(1)
-    for level in range(top, -1, -1):
-        scaled = edges / (step * 2.0**level)
-        candidates = candidates[candidates < scaled[-1]]
-        following = scaled[np.searchsorted(scaled, candidates, side="right")]
-        split = (following < candidates + 1) & (level > 0)
-        levels.append(candidates[~split])
-        candidates = (2 * candidates[split, None] + [0, 1]).ravel()
-    return levels[::-1]
-
-
-def _weights(rule: Rule, cells: list[Array], step: float) -> list[Array]:
-    """For each level, the Legendre coefficients of the two measures on each of its cells."""
-    counts = [len(level) for level in cells]
-    widths = np.repeat(step * 2.0 ** np.arange(len(cells)), counts)
-    starts = np.concatenate(cells) * widths
-    order = np.argsort(starts)
-    owner = order[np.maximum(np.searchsorted(starts[order], rule.ages) - 1, 0)]
-    inside = np.clip(2 * (rule.ages - starts[owner]) / widths[owner] - 1, -1, 1)
-    shapes = legvander(inside, DEGREES - 1) * _NORMS
-    slots = (owner[:, None] * DEGREES + np.arange(DEGREES)).ravel()
-    sums = [
-        np.bincount(slots, (shapes * measure[:, None]).ravel(), len(starts) * DEGREES)
-        for measure in (rule.ringing, rule.running)
-    ]
-    return np.split(np.stack([s.reshape(-1, DEGREES) for s in sums], 1), np.cumsum(counts)[:-1])
 
 
 def until_ringing_at_last(generator: Array, rows: Array, law: Panels) -> tuple[Array, Array]:
@@ -161,7 +114,7 @@ def until_ringing_at_last(generator: Array, rows: Array, law: Panels) -> tuple[A
             break
     ringing, running = Plan(generator, law, horizon).until_ringing(generator, rows)
     limit = chances[:, rows]
-    running[limit > 0] += law.time_beyond(horizon) * limit[limit > 0]
+    running[limit > 0] += min(law.time_beyond(horizon), ENDLESS) * limit[limit > 0]
     return ringing, running
 
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
@@ -76,7 +76,10 @@ class Inversion:
                 rows = spans == span
                 question = _Question(weights, integrals, float(span))
                 values[rows], errors[rows] = self._in_octave(question, times[rows])
-        return np.where(values > errors, values, 0.0), errors
+        # Beyond the reach of the tilts, a value with a few digits left is still as good as zero.
+        is_lost = (errors > _ACCEPTED * values) & (values < 1e-30 * weights.max())
+        is_zero = is_lost | (values <= errors)
+        return np.where(is_zero, 0.0, values), errors + np.abs(values) * is_zero
 
     def _in_octave(self, question: _Question, times: Array) -> tuple[Array, Array]:
         bounds = self._bounds(question, np.ones(1), times)[:, 0]
@@ -88,8 +91,10 @@ class Inversion:
             best, least = np.argmin(tilted, axis=1), tilted.min(axis=1)
             for choice in np.unique(best[least < 0.1 * bounds[poor]]):
                 rows = poor[best == choice]
-                found = self._summed(question, _TILTS[choice], times[rows], least[best == choice])
-                better = found[1] < errors[rows]
+                found = self._summed(
+                    question, float(_TILTS[choice]), times[rows], least[best == choice]
+                )
+                better = np.maximum(found[1], np.abs(found[0] - values[rows]) / 2) < errors[rows]
                 values[rows[better]], errors[rows[better]] = found[0][better], found[1][better]
         is_zero = (values < errors) & (errors < 2 * _AS_GOOD_AS_ZERO * bounds)
         is_good = errors <= _ACCEPTED * values + 1e-9 * bounds + 2 * question.floor
@@ -124,7 +129,8 @@ class Inversion:
         values, errors = np.zeros(len(times)), np.full(len(times), np.inf)
         aliasing = 5 * math.exp(-_DAMPING) * bounds + question.floor
         rows = np.arange(len(times))
-        while len(rows) and count <= self._most_terms:
+        most = self._most_terms if tilt == 1 else min(self._most_terms, 32 * count)
+        while len(rows) and count <= most:
             series = self._terms(question, tilt, count)
             found = series.at(times[rows] / span, kinks, self._roughness.can_jump)
             values[rows], errors[rows] = found
@@ -161,7 +167,7 @@ class _Question:
         return transforms @ self.weights / points**self.integrals
 
 
-@cache
+@lru_cache(maxsize=32)
 def _filter(count: int) -> Array:
     return np.array([math.erfc(11 * (k / count - 0.5)) / 2 for k in range(count)])
 

@@ -65,8 +65,8 @@ class Moves:
         for number, clock in enumerate(self.clocks):
             self.restarts[number] = np.concatenate([mask[clock.name] for mask in masks])
             self.restarts[number] |= self.rung == number
-            for event in self.events[number + 1]:
-                self._add_user(number, event)
+            for user in self.events[number + 1]:
+                self._add_user(number, user)
 
     @cached_property
     def laws(self) -> dict[int, Panels]:

@@ -10,9 +10,9 @@ import numpy as np
 from relang.engines.clocks import integrals
 from relang.engines.clocks.cycles import Cycles, through, visits
 from relang.engines.clocks.moves import Moves
-from relang.engines.clocks.panels import Panels
+from relang.engines.clocks.panels import Panels, is_endless
 from relang.engines.clocks.stacks import Stack, nodes_of
-from relang.errors import NotApplicable, Undefined
+from relang.errors import NotApplicable
 from relang.values.operations import Array
 
 
@@ -39,6 +39,7 @@ class OneClockCycles(Cycles):
     def __init__(self, moves: Moves) -> None:
         self.moves, self.nodes = moves, nodes_of(moves)
         nodes, arcs = self.nodes, self.nodes.arcs
+        self._endless: set[int] = set()
         self.count = len(nodes.states)
         top = np.array([stack[-1] if stack else 0 for stack in nodes.stacks])[nodes.stack_of]
         self.places = np.concatenate([nodes.states, (top + 1) * moves.space.size + nodes.states])
@@ -51,7 +52,7 @@ class OneClockCycles(Cycles):
         # A node with no way out is renewed at an arbitrary rate, which changes nothing.
         stuck = np.setdiff1d(np.arange(self.count), arcs.sources)
         self._leads[0, stuck, stuck] = 1 / min((p.typical for p in moves.laws.values()), default=1)
-        self._is_entry = self._leads[..., :-1].any(axis=1)
+        self._is_entry: Array = self._leads[..., :-1].any(axis=1)
         self._is_entry[0] |= nodes.initial > 0
         self._entries = np.flatnonzero(self._is_entry[0])
         self.renewals = self._leads[0][:, [*self._entries, -1]]
@@ -99,12 +100,17 @@ class OneClockCycles(Cycles):
         rows = np.searchsorted(running, entries)
         ringing, ages = _integrated(run, rows, rates, leaks, discounts, horizon)
         times = ages[..., :-1] / speeds
-        if math.isinf(horizon) and np.isinf(times).any():
-            refusal = NotApplicable if run.law.law.defect() else Undefined
-            raise refusal("clocks.endless", clock=self.moves.clocks[stack[-1]].name)
+        if math.isinf(horizon) and is_endless(times).any():
+            self._note_endless(stack[-1])
         usage = np.zeros((len(discounts), len(entries), 2 * self.count), dtype=discounts.dtype)
         usage[..., running], usage[..., self.count + running] = times, ringing[..., :-1]
         return usage + times @ spells if len(frozen) else usage
+
+    def _note_endless(self, clock: int) -> None:
+        """One infinite mean outweighs all else, but two cannot be compared."""
+        self._endless.add(clock)
+        if len(self._endless) > 1 or self.moves.laws[clock].law.defect():
+            raise NotApplicable("clocks.endless", clock=self.moves.clocks[clock].name)
 
 
 def _integrated(
@@ -119,7 +125,8 @@ def _integrated(
     if len(speeds) >= (100 if is_whole else 8) and (is_whole or is_shifted):
         own_leaks = leaks if run.is_ever_frozen else run.breaks[None] / speeds
         generator = integrals.with_sink(rates, own_leaks)[0]
-        if integrals.jumps_needed(generator, law, oldest) < 3000:
+        turns = np.abs(discounts).max() * min(law.end, oldest) / speeds[0]
+        if integrals.jumps_needed(generator, law, oldest) < 3000 and turns < 30 * len(speeds) ** 2:
             return integrals.uniformised(generator, rows, law, oldest, discounts / speeds[0])
     generators = integrals.with_sink(rates, leaks)
     if is_whole:

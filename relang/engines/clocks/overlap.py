@@ -14,10 +14,10 @@ from itertools import combinations
 import numpy as np
 from numpy.polynomial.legendre import legint, legval, legvander
 
-from relang import work
+from relang.engines.clocks.cells import Cells, first_step
 from relang.engines.clocks.cycles import Cycles
 from relang.engines.clocks.moves import Moves
-from relang.engines.clocks.panels import POINTS, WEIGHTS, gauss_points
+from relang.engines.clocks.panels import POINTS, WEIGHTS, gauss_points, roundest_between
 from relang.errors import NotApplicable
 from relang.values.operations import Array
 
@@ -69,15 +69,8 @@ class OverlapCycles(Cycles):
 
     def usage(self, discounts: Array, horizon: float) -> Array:
         end = min(horizon, self._edges[-1])
-        pieces = np.abs(discounts).max() * end / 16
-        work.check_items(pieces * _SIZE * self.renewals.size, "the table of the clocks' ages")
-        edges = np.union1d(self._edges[self._edges < end], np.linspace(0, end, int(pieces) + 2))
-        ages = self._ages(edges)
-        amounts = self._amounts(ages).reshape(ages.points.size, -1)
-        held = amounts.any(axis=1)
-        points, amounts = ages.points.ravel()[held], amounts[held]
-        parts = np.array_split(discounts, len(discounts) * len(points) // 2_000_000 + 1)
-        usage = np.concatenate([np.exp(-np.outer(part, points)) @ amounts for part in parts])
+        edges = np.append(self._edges[self._edges < end], end)
+        usage = self._under_clocks(edges, discounts)
         usage = usage.reshape(len(discounts), len(self._entries), len(self.places))
         rows = np.flatnonzero(~self._runs[:, self._entries].any(axis=0))
         plain = self._entries[rows]
@@ -90,6 +83,19 @@ class OverlapCycles(Cycles):
             if panels.time_beyond(panels.end) > 1e-9 * panels.typical:
                 raise NotApplicable("clocks.heavy_tail", clock=self.moves.clocks[number].name)
         return self._whole
+
+    def _under_clocks(self, edges: Array, discounts: Array) -> Array:
+        if not discounts.any():
+            return self._amounts(self._ages(edges)).sum(axis=(0, 1))
+        lumps = np.concatenate([[], *(law.atoms[:, 0] for law in self.moves.laws.values())])
+        cells = Cells(edges, lumps, edges[-1], first_step(np.abs(discounts).max(), edges[-1]))
+        ages = self._ages(np.union1d(edges, cells.starts))
+        amounts = self._amounts(ages).reshape(ages.points.size, -1)
+        used = np.flatnonzero(amounts.any(axis=0))
+        usage = np.zeros((len(discounts), amounts.shape[1]), dtype=discounts.dtype)
+        if len(used):
+            usage[:, used] = cells.discounted(ages.points.ravel(), amounts[:, used], discounts)
+        return usage
 
     def _check(self, kept: Array) -> None:
         moves, names = self.moves, [clock.name for clock in self.moves.clocks]
@@ -106,30 +112,27 @@ class OverlapCycles(Cycles):
             state = moves.space.describe(moves.targets[move])
             raise NotApplicable("clocks.staggered", state=state, **facts)
         for first, second in combinations(moves.laws, 2):
-            shared = np.intersect1d(
-                *(np.append(moves.laws[k].atoms[:, 0], 0) for k in (first, second))
-            )
-            if len(shared) > 1 and (self._runs[first] & self._runs[second]).any():
-                raise NotApplicable(
-                    "clocks.ring_together", first=names[first], second=names[second]
-                )
+            shared = np.intersect1d(moves.laws[first].atoms[:, 0], moves.laws[second].atoms[:, 0])
+            if len(shared) and (self._runs[first] & self._runs[second]).any():
+                facts = {"first": names[first], "second": names[second]}
+                raise NotApplicable("clocks.ring_together", **facts)
 
     def _settle(self) -> None:
         """Halve the panels until that changes nothing."""
         laws = self.moves.laws.values()
         self._edges = np.unique(
-            np.concatenate([[0.0], *(panels.edges for panels in laws), [1e-300]])
+            np.concatenate([[0.0], *(panels.edges for panels in laws)] if laws else [[0.0, 1.0]])
         )
         self._whole = self.usage(np.zeros(1), math.inf)[0]
         for _ in range(4):
             coarse, edges = self._whole, self._edges
-            self._edges = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
+            self._edges = np.union1d(edges, roundest_between(edges[1:-1], edges[2:]))
             self._whole = self.usage(np.zeros(1), math.inf)[0]
             lengths = self._whole[:, self.is_time].sum(axis=1, keepdims=True)
             sizes = np.abs(self._whole) + 1e-30 * np.where(self.is_time, lengths, 1) + 1e-300
             change = float((np.abs(self._whole - coarse) / sizes).max(initial=0))
             if change < 1e-8:
-                self._edges, self.error = edges, max([change, 1e-13, *(p.error for p in laws)])
+                self.error = max([change, 1e-13, *(p.error for p in laws)])
                 return
         raise NotApplicable("clocks.unsettled_ages")
 

@@ -19,10 +19,16 @@ DEGREES = 16
 NEGLIGIBLE = 1e-100
 """A probability that is taken as zero."""
 
+ENDLESS = 1e150
+"""Stands for the mean of a law that has none."""
+
 POINTS, WEIGHTS = leggauss(24)
 _ROUGH_PART = (legvander(POINTS, 23) * WEIGHTS[:, None] * (np.arange(24) + 0.5))[:, DEGREES:]
 _OCTAVES = np.arange(-60, 201)
-_MOST_PANELS = 4000
+_MOST_PANELS = 1500
+# The relative error of the density, and the probability below which any shape will do. The
+# second pair serves a law that is itself computed numerically.
+_TOLERANCES = (1e-10, NEGLIGIBLE), (1e-7, 1e-14)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +51,10 @@ class Panels:
         if float(law.support[0]) < 0 and law.cdf(np.array([-1e-300]))[0] > 1e-12:
             raise NotApplicable("clocks.negative_delay", clock=clock)
         self.typical = _typical_value(law)
-        for self.error in (1e-10, 1e-7):
+        self._most = _MOST_PANELS + 4 * len(self.kinks)
+        for self.error, self.floor in _TOLERANCES:
             self.edges = self._refined(self._octaves())
-            if len(self.edges) <= _MOST_PANELS:
+            if len(self.edges) <= self._most:
                 return
         raise NotApplicable("clocks.rough_law", clock=clock)
 
@@ -108,7 +115,7 @@ class Panels:
         mass = np.where(below[1] < above[0], below[1] - below[0], above[0] - above[1])
         at, chances = self.atoms.T
         mass = mass - ((at > low[:, None]) & (at <= high[:, None])) @ chances
-        return np.maximum(mass, 0), 1e-2 * self.error * np.minimum(below[1], above[0])
+        return np.maximum(mass, 0), 1e-2 * self.error * np.minimum(below[1], above[0]) + 1e-15
 
     def _octaves(self) -> Array:
         ages = 2.0 ** (_OCTAVES + math.floor(math.log2(self.typical)))
@@ -120,10 +127,10 @@ class Panels:
 
     def _refined(self, edges: Array) -> Array:
         low, high = edges[1:-1], edges[2:]
-        while len(low) and len(edges) <= _MOST_PANELS:
+        while len(low) and len(edges) <= self._most:
             rough = self._is_rough(low, high)
             low, high = low[rough], high[rough]
-            middle = _roundest_between(low, high)
+            middle = roundest_between(low, high)
             edges = np.union1d(edges, middle)
             low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
         return edges
@@ -133,10 +140,14 @@ class Panels:
         density = self._density(ages)
         found, (exact, noise) = (density * weights).sum(axis=1), self._exact_masses(low, high)
         rounding = 1e-14 * high / (high - low)  # of the ages, next to a pole of the density
-        allowed = (self.error + rounding) * found + NEGLIGIBLE
+        allowed = (self.error + rounding) * found + self.floor
         roughness = np.abs(density @ _ROUGH_PART).max(axis=1) * (high - low)
         misses_mass = np.abs(found - exact) > allowed + 100 * noise
         return ((roughness > allowed) | misses_mass) & (rounding < 1)
+
+
+def is_endless(amounts: Array) -> Array:
+    return np.abs(amounts) > 1e-40 * ENDLESS
 
 
 def gauss_points(low: Array, high: Array) -> tuple[Array, Array]:
@@ -154,8 +165,10 @@ def _typical_value(law: Law) -> float:
     return 1.0
 
 
-def _roundest_between(low: Array, high: Array) -> Array:
-    """The multiple of the highest power of two strictly between two ages."""
+def roundest_between(low: Array, high: Array) -> Array:
+    """The multiple of the highest power of two strictly between two ages, if any."""
+    has_room = np.nextafter(low, math.inf) < high
+    low, high = low[has_room], high[has_room]
     step = 2.0 ** np.ceil(np.log2(high))
     while True:
         point = (np.floor(low / step) + 1) * step

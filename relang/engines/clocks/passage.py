@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from relang.engines.clocks.panels import is_endless
 from relang.engines.clocks.renewal import Renewal
 from relang.engines.markov.passage_law import log_of_share
 from relang.errors import NotApplicable
@@ -17,6 +18,12 @@ from relang.values.operations import Array
 
 _MOST_ATOMS = 200
 _FOR_EVER = 1e200
+
+
+def why_infinite(never: float) -> str:
+    if never:
+        return f"with probability {never:.6g} the condition never holds"
+    return "a delay on the way has no finite mean"
 
 
 class PassageTime(Law):
@@ -67,12 +74,12 @@ class PassageTime(Law):
         return float(self.tails(np.array([math.inf]))[1][0])
 
     def typical(self) -> float:
-        return self.time_before_the_long_run() or 1.0
+        mean = self.time_before_the_long_run()
+        return 1.0 if mean == 0 or is_endless(np.array(mean)) else mean
 
     def moment(self, order: float) -> float:
-        if order > 0 and (never := self.defect()):
-            note = f"with probability {never:.6g} the condition never holds"
-            return measured(math.inf, 0.0, self._method, note=note)
+        if order >= 1 and (self.defect() or is_endless(np.array(self.time_before_the_long_run()))):
+            return measured(math.inf, 0.0, self._method, note=why_infinite(self.defect()))
         if order not in (1, 2):
             return super().moment(order)
         value = self.time_before_the_long_run() if order == 1 else self.mean_square()

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
 
-from relang.engines.clocks.cycles import Cycles
+from relang.engines.clocks.cycles import Cycles, NoCycles
 from relang.engines.clocks.expansion import expand_phases, is_general
 from relang.engines.clocks.moves import Moves
 from relang.engines.clocks.one_clock import OneClockCycles
 from relang.engines.clocks.overlap import OverlapCycles
-from relang.engines.clocks.passage import RenewalPassage
+from relang.engines.clocks.passage import RenewalPassage, why_infinite
 from relang.engines.clocks.phases import marginal
 from relang.engines.clocks.renewal import Renewal
 from relang.engines.process import Impulse, Process, Reward
@@ -30,7 +29,6 @@ class RegenerativeSolver(Solver):
 
     name = "regenerative"
     method: ClassVar[str] = "Markov renewal"
-    cycles: ClassVar[Callable[[Moves], Cycles]] = OneClockCycles
 
     def __init__(self, process: Process) -> None:
         super().__init__(process)
@@ -54,13 +52,8 @@ class RegenerativeSolver(Solver):
 
     def accumulated_until(self, reward: Reward, target: Term) -> Answer:
         renewal = self._renewal(target)
-        try:
-            value, error = renewal.total(renewal.moves.gains(reward))
-        except Undefined as endless:
-            if not (reward.rate.is_constant and float(reward.rate) > 0 and not reward.impulses):
-                raise
-            return Answer(math.inf, 0.0, self.method, endless.message)
-        note = f"with probability {renewal.chances[1]:.6g} the condition never holds"
+        value, error = renewal.total(renewal.moves.gains(reward))
+        note = why_infinite(renewal.chances[1])
         return Answer(value, error, self.method, note if math.isinf(value) else "")
 
     def reached(self, target: Term, times: Array) -> tuple[Answer, Answer]:
@@ -68,7 +61,7 @@ class RegenerativeSolver(Solver):
         return Answer(stopped, errors, self._in_time), Answer(going, errors, self._in_time)
 
     def passage_law(self, target: Term) -> Law:
-        return RenewalPassage(self._renewal(target), self._in_time)
+        return RenewalPassage(self._renewal(target), self.method)
 
     def distribution(self, time: float | None = None) -> StateDistribution:
         renewal = self._renewal(FALSE)
@@ -95,9 +88,14 @@ class RegenerativeSolver(Solver):
     def _in_time(self) -> str:
         return f"{self.method}, by transform inversion"
 
+    def _cycles(self, moves: Moves) -> Cycles:
+        return OneClockCycles(moves)
+
     def _renewal(self, stop: Term) -> Renewal:
         if stop not in self._renewals:
-            self._renewals[stop] = Renewal(type(self).cycles(Moves(self._expanded, stop)))
+            moves = Moves(self._expanded, stop)
+            cycles = NoCycles(moves) if moves.space.stopped.all() else self._cycles(moves)
+            self._renewals[stop] = Renewal(cycles)
         return self._renewals[stop]
 
 
@@ -106,4 +104,6 @@ class OverlapSolver(RegenerativeSolver):
 
     name = "overlapping"
     method = "Markov renewal over the clocks' ages"
-    cycles = OverlapCycles
+
+    def _cycles(self, moves: Moves) -> Cycles:
+        return OverlapCycles(moves)

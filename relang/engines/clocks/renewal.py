@@ -9,7 +9,7 @@ import numpy as np
 
 from relang.engines.clocks.cycles import Cycles, through
 from relang.engines.clocks.inversion import Inversion, Roughness
-from relang.engines.clocks.panels import NEGLIGIBLE
+from relang.engines.clocks.panels import NEGLIGIBLE, is_endless
 from relang.engines.markov.long_run import Fate, fate_of, long_run_law
 from relang.errors import NotApplicable, RelangError
 from relang.values.operations import Array
@@ -69,7 +69,11 @@ class Renewal:
 
     def gathered(self, amounts: Array, gains: Array) -> tuple[float, float]:
         parts = amounts * gains
-        dropped = 1e5 * NEGLIGIBLE * amounts.sum(axis=1) @ np.abs(gains).max(axis=1)
+        if is_endless(amounts[gains != 0]).any():
+            return math.copysign(math.inf, parts.sum()), 0.0
+        floor = max([1e5 * NEGLIGIBLE, *(law.floor for law in self.moves.laws.values())])
+        amounts = np.where(is_endless(amounts), 0.0, amounts)
+        dropped = floor * amounts.sum(axis=1) @ np.abs(gains).max(axis=1)
         return float(parts.sum()), float(self.error * np.abs(parts).sum() + dropped)
 
     def reached(self, times: Array) -> tuple[Array, Array, Array]:
@@ -128,7 +132,7 @@ class Renewal:
         causes = len(self.cycles.places)
         if causes > _MOST_CAUSES_IN_TIME:
             raise NotApplicable("clocks.too_many_states", most=_MOST_CAUSES_IN_TIME // 2)
-        most_terms = min(max(3e10 / (causes + 10) ** 3, 400), 50_000)
+        most_terms = max(min(3e10 / (causes + 10) ** 3, 5e6 / (causes + 10)), 400)
         return Inversion(self.cycles.transform, self.roughness, int(most_terms))
 
     def _inverted(self, gains: Array, integrals: int, times: Array) -> tuple[Array, Array]:
@@ -159,22 +163,21 @@ class Renewal:
         return np.unique(speeds[speeds > 0])
 
     def _ripple(self, span: float) -> float:
-        """Nearly fixed delays keep a rhythm for long, if little that is random lies between them.
-
-        It has died out if every chain of cycles damps that frequency by exp(-50) in a span.
-        """
+        """Nearly fixed delays keep a rhythm for long, if little that is random lies between."""
         if span not in self._ripples:
             laws = self.moves.laws.items()
-            means = [(p.regular_mean / self._speeds(k)) for k, p in laws if p.regular_mean]
-            shortest = min((mean.min() for mean in means), default=math.inf)
-            longest = 2 * sum(mean.max() for mean in means)
-            lasts = 8 * shortest < span and self._keeps_rhythm(longest, span)
-            self._ripples[span] = shortest if lasts else math.inf
+            means = np.unique([p.regular_mean / v for k, p in laws for v in self._speeds(k)])
+            means = means[(means > 0) & (8 * means < span)]
+            periods = zip(means, 2 * np.cumsum(means), strict=True)
+            lasting = (mean for mean, period in periods if self._keeps_rhythm(period, span))
+            self._ripples[span] = next(lasting, math.inf)
         return self._ripples[span]
 
     def _keeps_rhythm(self, period: float, span: float) -> bool:
+        """Whether some chain of cycles, none much longer than `period`, damps that frequency by
+        less than exp(-50) in a span."""
         usage = self.cycles.usage(np.array([8 / span, 8 / span + 2j * np.pi / period]), 2 * span)
         lengths = usage[0][:, self.cycles.is_time].real.sum(axis=1)
         damping = np.abs(through(usage[1], self.cycles.renewals)[:, :-1])
-        growth = damping * np.exp(58 * lengths / span)[:, None]
-        return bool(np.abs(np.linalg.eigvals(growth)).max() >= 1)
+        growth = damping * (np.exp(58 * lengths / span) * (lengths < 2 * period))[:, None]
+        return bool(np.abs(np.linalg.eigvals(growth)).max(initial=0) >= 1)

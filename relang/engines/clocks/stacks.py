@@ -42,7 +42,8 @@ def nodes_of(moves: Moves) -> Nodes:
     sources, targets = moves.sources[possible], moves.targets[possible]
     keeps = _holdable(moves)[:, targets] & ~moves.restarts[:, possible]
     examples, kind = distinct_rows([running[targets], *keeps])
-    numbers = {(): 0} | {(clock,): clock + 1 for clock in range(len(moves.clocks))}
+    numbers: dict[Stack, int] = {(): 0}
+    numbers.update({(clock,): clock + 1 for clock in range(len(moves.clocks))})
     starts = (running + 1) * space.size + np.arange(space.size)
     following: dict[int, Array] = {}
     wanted = set(numbers.values())
