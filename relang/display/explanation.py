@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from relang.compiler.laws.value import LawValue
 from relang.compiler.systems.system import System
-from relang.display.numbers import digits_text
 from relang.engines.process import (
     Calendar,
     Clock,
@@ -23,7 +21,6 @@ from relang.engines.selection import ENGINES
 from relang.engines.solver import Answer, Solver
 from relang.engines.state_space.space import explore
 from relang.errors import LimitExceeded, NotApplicable, Undefined
-from relang.laws.law import Law
 from relang.values.term_text import number_text, term_text
 from relang.values.terms import ONE, TRUE, Term, as_number, input_term, total
 from relang.values.units import UNITS
@@ -107,11 +104,8 @@ def _variable(variable: Variable, start: int) -> str:
 
 
 def _clock(clock: Clock) -> str:
-    law = "a Markovian arrival process"
-    if isinstance(clock.law, Law):
-        law = f"a law of median {digits_text(float(LawValue(clock.law).median()))}"
     traits = ", interrupted resume" * clock.resumes + ", keeping its age" * clock.keeps_age
-    return f"clock {clock.name} = {law}{traits}"
+    return f"clock {clock.name} = {clock.written}{traits}"
 
 
 def _timing(event: Event, text: Writer) -> str:

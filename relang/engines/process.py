@@ -39,13 +39,14 @@ class Clock:
     count: a clock runs on through a burst of immediate events. When it rings, one of its events
     must be enabled, and two are an error. After ringing it starts afresh; a `MarkovArrivals`
     keeps its phase. One that `keeps_age` goes on from its age instead, as after a minimal repair,
-    until it is restarted.
+    until it is restarted. `written` is the law as the model has it.
     """
 
     name: str
     law: Law | MarkovArrivals
     resumes: bool = False
     keeps_age: bool = False
+    written: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,9 @@ from typing import TypeVar
 from relang.engines.process import Process
 from relang.engines.routes import Routes, answered, first_answer
 from relang.engines.solver import Sampling, Solver
+from relang.engines.symbolic.tracing import current_tracer, tracing
 from relang.errors import NotApplicable, RelangError, nearest
+from relang.values.terms import NeedsValue
 
 Result = TypeVar("Result")
 
@@ -72,7 +74,14 @@ class Analysis:
                 else others
             )
 
-        return answered(routes(ENGINES if method is None else [method]), checks)
+        tracer = current_tracer()
+        try:
+            with tracing(None):
+                return answered(routes(ENGINES if method is None else [method]), checks)
+        except NeedsValue:
+            if tracer is None:
+                raise
+        return question(tracer(self.process))
 
     def ask_exactly(self, question: Callable[[Solver], Result]) -> Result:
         """For an engine that builds on the others, and cannot use a simulated answer."""

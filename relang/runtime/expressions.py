@@ -16,7 +16,7 @@ from relang.syntax.sources import unquoted
 from relang.syntax.tree import Node
 from relang.values.arithmetic import operate, truth
 from relang.values.indexing import indexed
-from relang.values.lists import Range, described, is_list, is_symbolic, items_of, list_of
+from relang.values.lists import Range, as_value, described, is_list, is_symbolic, items_of, list_of
 from relang.values.objects import Record, Value
 from relang.values.symbolic import Entering, chosen
 from relang.values.terms import NeedsValue, Term
@@ -29,6 +29,7 @@ from relang.values.units import (
     magnitude_in,
     quantity,
     split_unit,
+    with_unit,
 )
 from relang.work import check_items, checkpoint, current_work
 
@@ -222,6 +223,19 @@ def _override(node: Node, scope: Scope) -> Value:
     return evaluate(node.children[0], inner)
 
 
+def _uncertain(node: Node, scope: Scope) -> Value:
+    """A parameter with a law has the value written, or else the law's mean."""
+    written, law = (part and evaluate(part, scope) for part in node.children)
+    if not hasattr(law, "law") or not hasattr(law, "mean"):
+        raise RelangError("studies.not_law", node.children[1].span, found=described(law))
+    with errors_at(node.children[1]):
+        return (
+            as_value(law.mean())
+            if written is None
+            else with_unit(magnitude_in(written, law.unit, "its value"), split_unit(written)[1])
+        )
+
+
 def _block(node: Node, scope: Scope) -> Value:
     return evaluate(node.children[-1], Locals(list(node.children[:-1]), scope).scope)
 
@@ -260,6 +274,7 @@ _RULES: dict[str, Callable[[Node, Scope], Value]] = {
     "list": lambda node, scope: list_of(_values(node, scope)),
     "record": _record,
     "block": _block,
+    "uncertain": _uncertain,
     "fn": closure_of_fn,
     "lambda": _lambda,
     "negative": _negative,

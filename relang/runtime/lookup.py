@@ -50,7 +50,6 @@ def _value_of(found: Value | None, node: Node, scope: Scope) -> Value:
 
 
 def call(node: Node, scope: Scope) -> Value:
-    callee = node.children[0]
     positional, named = [], {}
     for argument in call_arguments(node.children[1:]):
         if argument.kind == "named":
@@ -58,11 +57,16 @@ def call(node: Node, scope: Scope) -> Value:
             if name.text in named:
                 raise RelangError("names.repeated", name.span, name=name.text)
             named[name.text] = Expression(argument.children[1], scope)
-        elif named and callee.text != "replicate":  # whose expression comes last, after `seed`
-            raise RelangError("calls.unnamed_after_named", argument.span)
         else:
             positional.append(Expression(argument, scope))
     site = CallSite(node, scope)
+    if watcher := scope.program.watcher:
+        return watcher.called(site, lambda: _call_at(site, positional, named))
+    return _call_at(site, positional, named)
+
+
+def _call_at(site: CallSite, positional: list[Expression], named: dict[str, Expression]) -> Value:
+    callee, scope = site.node.children[0], site.scope
     if callee.kind == "member":
         owner = scope.evaluate(callee.children[0])
         return _member_called(owner, callee.children[1], (positional, named), site)

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
+from typing import Protocol
 
 from relang.errors import Diagnostic, LimitExceeded, RelangError, Source, nearest
 from relang.formats.files import FileAccess
 from relang.runtime import expressions
 from relang.runtime.blocks import declared_value
 from relang.runtime.builtins import Unsolved
-from relang.runtime.deferred import Expression
+from relang.runtime.deferred import CallSite, Expression
 from relang.runtime.depth import with_room
 from relang.runtime.library import Library
 from relang.runtime.parameters import checked_setting
 from relang.runtime.scope import Scope, cache_key
 from relang.semantics.checks import Checker
-from relang.semantics.dependencies import Dependencies, own_references
+from relang.semantics.dependencies import Dependencies
 from relang.semantics.modules import VALUE_KINDS, Definition, Module
+from relang.semantics.references import references
 from relang.syntax.parser import parse_expression
 from relang.values.measured import Ledger, record, recording
 from relang.values.objects import Value
@@ -27,6 +29,15 @@ from relang.work import checkpoint, current_work
 # How many values of one definition are kept, besides that at the model's own parameter values.
 # Each may hold a solved state space.
 _CACHED_VARIANTS = 8
+
+
+class Watcher(Protocol):
+    """Sees, and may replace, what each call returns, for as long as a study needs."""
+
+    def key_for(self, definition: Definition) -> Hashable:
+        """What else the definition's value depends on at present, or None."""
+
+    def called(self, call: CallSite, compute: Callable[[], Value]) -> Value: ...
 
 
 class Program:
@@ -52,6 +63,7 @@ class Program:
         self.dependencies = Dependencies(module)
         self.is_solving = True
         self.calls = 0
+        self.watcher: Watcher | None = None
         self._cache: dict[Definition, dict[Hashable, tuple[Value, Ledger]]] = {}
         self._active: dict[tuple[Definition, Hashable], None] = {}
         self._settings: dict[Definition, Value] = {}
@@ -83,9 +95,19 @@ class Program:
 
     def constant_default(self, parameter: Definition) -> Value | None:
         """The default, if it names nothing: it shows what kind of value the parameter takes."""
-        if parameter.body is None or own_references(parameter):
+        body = parameter.body
+        body = body.children[0] if body and body.kind == "uncertain" else body
+        if body is None or references(body):
             return None
-        return Scope(self, parameter.module, {}).evaluate(parameter.body)
+        return Scope(self, parameter.module, {}).evaluate(body)
+
+    def is_given(self, parameter: Definition, scope: Scope) -> bool:
+        """Whether a setting or an override has replaced its default."""
+        return parameter in self._settings or parameter in scope.overrides
+
+    def under_way(self) -> list[Definition]:
+        """The definitions being evaluated, the innermost last."""
+        return [definition for definition, _ in self._active]
 
     def expression(self, source: Source) -> Definition:
         """An expression from outside the model, checked as if a `show` of it stood there."""
@@ -120,6 +142,8 @@ class Program:
             stream = stream if stream and self.dependencies.is_random(definition) else ()
             if overrides or stream:
                 key = frozenset((p, cache_key(value)) for p, value in overrides.items()), stream
+        if self.watcher and (turn := self.watcher.key_for(definition)):
+            key = key, turn
         variants = self._cache.setdefault(definition, {})
         entry = variants.pop(key, None)
         if entry is None:

@@ -12,6 +12,7 @@ from relang.compiler.laws.value import LawValue
 from relang.compiler.structures import reports
 from relang.compiler.structures.reports import MEASURES, Choice, Measure
 from relang.compiler.systems.questions import Questions
+from relang.engines.process import Reward
 from relang.engines.selection import Analysis
 from relang.engines.structure.assemblies import Assembly
 from relang.engines.structure.diagrams import METHOD
@@ -24,7 +25,7 @@ from relang.values.measured import Measured, error_of, measured, record, recordi
 from relang.values.objects import Object, Record, Value, member
 from relang.values.operations import Array
 from relang.values.tables import Table
-from relang.values.terms import NeedsValue, Term, as_term
+from relang.values.terms import ONE, NeedsValue, Term, as_term
 from relang.values.units import PLAIN, Unit, magnitude_in, split_unit, with_unit
 
 FAILED, WORKING = 0, 1
@@ -83,7 +84,15 @@ class Structure(Object):
     @member
     def mttf(self, **options: Value) -> Value:
         """The mean time to the first failure, with the parts repaired in the meantime."""
-        unit, mean = self._time_unit("mttf"), self._whole(options).mean_life()
+        unit, whole = self._time_unit("mttf"), self._whole(options)
+        try:
+            mean = whole.mean_life()
+        except NeedsValue:  # parameters are being traced, which the joint process allows
+            process, down = whole.dynamics()
+            passage = Analysis(process).ask(
+                lambda solver: solver.accumulated_until(Reward(ONE), down)
+            )
+            return with_unit(passage.value, unit)
         note = "the structure may never fail" if math.isinf(mean) else getattr(mean, "note", "")
         return with_unit(Measured(mean, error_of(mean), note=note), unit)
 

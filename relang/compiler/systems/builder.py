@@ -6,7 +6,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from relang.compiler.scope import Scope, errors_at
-from relang.compiler.systems.durations import Duration, NamedClock, duration_by_case, duration_of
+from relang.compiler.systems.durations import (
+    Duration,
+    NamedClock,
+    duration_by_case,
+    duration_of,
+    general_duration,
+)
 from relang.compiler.systems.effects import Effect
 from relang.compiler.systems.reading import StateReader, TimeUnit, condition_term, number_term
 from relang.engines.process import Clock, Delay, Rate, Timing, Variable
@@ -139,6 +145,8 @@ class SystemBuilder:
             name: self.ranges.get(name, (0, None))
             for name in sorted(inputs_of(tuple(read.values())))
         }
+        if ranges.keys().isdisjoint(self.reader.sample):  # its terms are parameters being traced
+            return general_duration(picked(scope.evaluate(node)), node.span)
         return duration_by_case(
             lambda state: at({name: substituted(value, state) for name, value in read.items()}),
             ranges,
@@ -199,7 +207,13 @@ class SystemBuilder:
         """One clock for each case of the law, and none for a rate. `restart(name)` resets all."""
         is_single = len(duration.cases) == 1
         clocks = [
-            Clock(name if is_single else f"{name} (case {number})", law, resumes, keeps_age)
+            Clock(
+                name if is_single else f"{name} (case {number})",
+                law,
+                resumes,
+                keeps_age,
+                duration.written,
+            )
             for number, (_, law) in enumerate(duration.cases, 1)
         ]
         return self.clocks.setdefault(name, clocks)

@@ -28,6 +28,7 @@ class Duration:
 
     rate: Term | None = None
     cases: tuple[tuple[Term, Law | MarkovArrivals], ...] = ()
+    written: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class NamedClock(Occasion):
 
 
 def duration_of(value: Value, time: TimeUnit, span: Span) -> Duration:
-    """Raises `NeedsValue` if the law depends on the state, and is not exponential."""
+    """Raises `NeedsValue` if the law is not exponential and has terms as parameters."""
     law = getattr(value, "law", None)
     if not isinstance(value, LawValue) and not isinstance(law, MarkovArrivals):
         raise RelangError("systems.not_law", span, found=described(value))
@@ -53,8 +54,11 @@ def duration_of(value: Value, time: TimeUnit, span: Span) -> Duration:
         phases = law.phase_type()
         if phases is not None and phases.initial.shape == (1,) and phases.initial[0] == 1:
             return Duration(as_term(-phases.generator[0, 0]))
-    assert law is not None
-    return Duration(cases=((TRUE, law),))
+    return general_duration(value, span)
+
+
+def general_duration(value: Value, span: Span) -> Duration:
+    return Duration(cases=((TRUE, value.law),), written=" ".join(span.text.split()))
 
 
 def _check_delay(law: Law, span: Span) -> None:
@@ -73,7 +77,7 @@ def duration_by_case(
 ) -> Duration:
     """The law in each combination of the variables in `ranges` that the guard allows."""
     sizes = [math.inf if high is None else high - low + 1 for low, high in ranges.values()]
-    if not ranges or math.prod(sizes) > _MOST_CASES:
+    if math.prod(sizes) > _MOST_CASES:
         raise RelangError("systems.varying_law", span)
     cases: dict[Hashable, tuple[Term, Law | MarkovArrivals]] = {}
     for row in itertools.product(*(range(low, (high or 0) + 1) for low, high in ranges.values())):
@@ -87,7 +91,7 @@ def duration_by_case(
         key = _fingerprint(law)
         here = all_of(input_term(name).equals(value) for name, value in state.items())
         cases[key] = (cases[key][0] | here if key in cases else here), law
-    return Duration(cases=tuple(cases.values()))
+    return Duration(cases=tuple(cases.values()), written=span.text)
 
 
 def _fingerprint(law: Law | MarkovArrivals) -> Hashable:

@@ -17,14 +17,20 @@ from relang.values.lists import Range, array_of, brief
 from relang.values.measured import measured
 from relang.values.objects import Value
 from relang.values.operations import Array
-from relang.values.terms import Term, as_number
-from relang.values.units import Unit, magnitude_in, with_unit
+from relang.values.terms import ArrayFunction, Term, as_number, opaque, select
+from relang.values.units import Unit, magnitude_in, split_unit, with_unit
 
 Result = TypeVar("Result")
 _OPTIONS = {"method": str, "seed": float, "precision": float}
 
 
+def with_complement(answer: Answer, opposite: Answer) -> Value:
+    return handed_out(answer, float(opposite.value) if _is_number(opposite.value) else None)
+
+
 def handed_out(answer: Answer, complement: float | None = None) -> Value:
+    if isinstance(answer.value, Term):
+        return answer.value
     return measured(
         answer.value, answer.error, answer.method, complement=complement, note=answer.note
     )
@@ -57,10 +63,22 @@ class Questions:
         return numbers
 
     def on_times(self, question: Callable[[Solver, Array], Answer], value: Value) -> Answer:
+        if isinstance(split_unit(value)[0], Term):
+            return self._on_traced_times(question, value)
         times = self.times(value)
         if times.size == 0:
             return Answer(times, times, "arithmetic")
         return _shaped(self.ask(lambda solver: question(solver, times.ravel())), times.shape)
+
+    def _on_traced_times(self, question: Callable[[Solver, Array], Answer], time: Value) -> Answer:
+        """A term that solves for a whole grid of times in one pass, when it is evaluated."""
+
+        def on_grid(times: Array) -> Array:
+            return np.asarray(handed_out(self.on_times(question, with_unit(times, self._unit))))
+
+        term = magnitude_in(time, self._unit, "a time in this system")
+        at_start = self.on_times(question, 0.0)  # which shows that an engine applies
+        return replace(at_start, value=opaque(ArrayFunction("measure", on_grid), term))  # type: ignore[arg-type]
 
     def average(self, reward: Reward, at: Value | None, during: Range | None) -> Answer:
         """The rate at which the reward gathers: at a time, over a window, or in the long run."""
@@ -85,6 +103,11 @@ class Questions:
 
     def reached(self, target: Term, time: Value) -> tuple[Answer, Answer]:
         """The probabilities that the target has held by then, and that it has not."""
+        if isinstance(split_unit(time)[0], Term):
+            return (
+                self.on_times(lambda solver, times: solver.reached(target, times)[0], time),
+                self.on_times(lambda solver, times: solver.reached(target, times)[1], time),
+            )
         times = self.times(time)
         yes, no = (
             _shaped(a, times.shape) for a in self.ask(lambda s: s.reached(target, times.ravel()))
@@ -94,18 +117,27 @@ class Questions:
     def share(self, condition: Term, at: Value | None, during: Range | None) -> Value:
         """The probability of a condition. If it is nearly certain, the other side is found too."""
         answer = self.average(Reward(as_number(condition)), at, during)
-        if np.ndim(answer.value) == 0 and answer.value > 1 - 1e-4:
+        if _is_number(answer.value) and answer.value > 1 - 1e-4:
             return self.near_certainty(condition, at, during)
         return handed_out(answer)
 
     def near_certainty(self, condition: Term, at: Value | None, during: Range | None) -> Value:
         """The probability of a likely condition, through its opposite, which has the digits."""
         opposite = self.average(Reward(as_number(~condition)), at, during)
+        if isinstance(opposite.value, Term):
+            if at is not None:
+                return self.average(Reward(as_number(condition)), at, during).value
+            likely = self.average(Reward(as_number(condition)), at, during).value
+            return select(opposite.value <= 0.5, 1 - opposite.value, likely)  # type: ignore[arg-type]
         if np.all(opposite.value <= 0.5):
             answer = replace(opposite, value=1 - opposite.value)
         else:
             answer = self.average(Reward(as_number(condition)), at, during)
-        return handed_out(answer, float(opposite.value) if np.ndim(opposite.value) == 0 else None)
+        return with_complement(answer, opposite)
+
+
+def _is_number(value: Value) -> bool:
+    return not isinstance(value, Term) and np.ndim(value) == 0
 
 
 def _shaped(answer: Answer, shape: tuple[int, ...]) -> Answer:

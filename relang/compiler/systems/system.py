@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import replace
@@ -16,7 +17,7 @@ from relang.compiler.systems.audit import audit_process
 from relang.compiler.systems.builder import SystemBuilder
 from relang.compiler.systems.kernel import up_condition
 from relang.compiler.systems.profit import profit_rewards, profit_unit
-from relang.compiler.systems.questions import Questions, handed_out
+from relang.compiler.systems.questions import Questions, handed_out, with_complement
 from relang.compiler.systems.reading import amount_term, errors_in
 from relang.compiler.systems.states import States, initial_states
 from relang.compiler.systems.views import StateGraph, generator_of
@@ -60,6 +61,10 @@ class System(Object):
         except RelangError:
             return False
 
+    @property
+    def is_priced(self) -> bool:
+        return bool(self.builder.payments)
+
     def questions(self, options: Mapping[str, Value]) -> Questions:
         return Questions(self.analysis, self.time_unit, options)
 
@@ -101,12 +106,12 @@ class System(Object):
     def reliability(self, t: Value, **options: Value) -> Value:
         """The probability of no down state up to and including t."""
         failed, survived = self.questions(options).reached(~self.up, t)
-        return _with_complement(survived, failed)
+        return with_complement(survived, failed)
 
     @member
     def unreliability(self, t: Value, **options: Value) -> Value:
         """The probability of a down state by t, computed directly."""
-        return _with_complement(*self.questions(options).reached(~self.up, t))
+        return with_complement(*self.questions(options).reached(~self.up, t))
 
     @member
     def mttf(self, **options: Value) -> Value:
@@ -135,7 +140,7 @@ class System(Object):
 
     def _mean_spell(self, share: float, options: Mapping[str, Value]) -> Value:
         frequency = self.failure_frequency(**options)
-        if share == 0 and split_unit(frequency)[0] == 0:
+        if isinstance(share, float) and share == 0 and split_unit(frequency)[0] == 0:
             raise Undefined("systems.no_spells")
         return operate("/", share, frequency)
 
@@ -156,7 +161,7 @@ class System(Object):
         self, t: Value | None = None, *, until: Deferred | None = None, **options: Value
     ) -> Value:
         """Earnings less payments: per unit time in the long run, or in all by t or `until`."""
-        if not self.builder.payments:
+        if not self.is_priced:
             raise RelangError("systems.no_payments", name=self.name)
         questions = self.questions(options)
         is_rate = t is None and until is None
@@ -213,7 +218,7 @@ class System(Object):
             return list_of([self.variance(of, time, **options) for time in items_of(at)])
         (term, unit), questions = self.amount(of), self.questions(options)
         centre = questions.average(Reward(term), at, None)
-        if np.isfinite(centre.value):
+        if math.isfinite(centre.value):
             centre = questions.average(Reward((term - float(centre.value)) ** 2), at, None)
         return with_unit(handed_out(centre), unit**2)
 
@@ -312,7 +317,3 @@ class System(Object):
     def generator(self) -> Value:
         """The matrix of rates, or of a discrete system's step, in the order of `distribution`."""
         return generator_of(self.process, self.time_unit)
-
-
-def _with_complement(answer: Answer, opposite: Answer) -> Value:
-    return handed_out(answer, float(opposite.value) if np.ndim(opposite.value) == 0 else None)

@@ -183,7 +183,7 @@ def add_replacement(group: Group, mode: Mode, failures: Failures) -> None:
             failures.add_ageing_event(
                 pool,
                 f"{group.description.prefix(mode, pool.name)} is due",
-                Duration(cases=((TRUE, Deterministic(age)),)),
+                Duration(cases=((TRUE, Deterministic(age)),), written=f"deterministic({age:g})"),
                 _all_withdrawn(pool, mode),
                 trigger,
                 guard=failures.is_ageing,

@@ -21,6 +21,8 @@ BUILTINS = {
     "inference": "kaplan_meier nelson_aalen rank_regression least_squares nhpp posterior",
     "calculus": "root derivative integral",
     "estimation": "fit replicate",
+    "studies": "sensitivity interval global_sensitivity compare",
+    "formulas": "formula equations",
     "optimisation": "minimize maximize",
     "laws": """exponential weibull gamma erlang lognormal normal uniform deterministic geometric
         binomial poisson""",

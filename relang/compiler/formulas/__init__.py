@@ -1,0 +1,1 @@
+"""Closed forms: terms as factored expressions, in text and LaTeX."""

@@ -1,0 +1,1 @@
+"""Engines for a process whose rates are terms in some parameters. Their answers are terms too."""
