@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from importlib import import_module
-from typing import Any
+from typing import Any, Protocol
 
 from relang.errors import Diagnostic, LimitExceeded, RelangError, Span
 
@@ -29,11 +29,28 @@ class Limits:
     source_bytes: int = 20_000_000
 
 
+class Workers(Protocol):
+    """Other processes. Work that takes less than `start_up` seconds is not worth sending."""
+
+    start_up: float
+
+    @property
+    def count(self) -> int: ...
+
+    def deliveries(
+        self, function: Callable[..., Any], chunks: Sequence[Any]
+    ) -> Iterator[tuple[int, Any]]:
+        """The number of each chunk that gets done, with its values, ledger and warnings."""
+
+    def close(self) -> None: ...
+
+
 @dataclass
 class Work:
     limits: Limits = field(default_factory=Limits)
     warnings: list[Diagnostic] = field(default_factory=list)
     progress: Callable[[str, float], None] | None = None
+    workers: Workers | None = None
     started: float = field(default_factory=time.monotonic)
 
     def without_warnings(self) -> Work:

@@ -85,10 +85,15 @@ def units_of(value: Value) -> Any:
 
 def findings_csv(findings: Sequence[Finding]) -> str:
     """One row for each number, then each table, with an empty line between."""
-    rows = [row for f in findings if not isinstance(f.shown, Table) for row in _finding_rows(f)]
-    heading = ["name", "status", "value", "unit", "method", "error", "reason"]
+    rows = result_rows(findings)
     tables = [table_csv(f.shown) for f in findings if isinstance(f.shown, Table)]
-    return "\n".join([_csv([heading, *rows])] * bool(rows or not tables) + tables)
+    return "\n".join([_csv(rows)] * bool(rows[1:] or not tables) + tables)
+
+
+def result_rows(findings: Sequence[Finding]) -> list[list[Any]]:
+    """A heading, and a row for each number that is not in a table."""
+    rows = [row for f in findings if not isinstance(f.shown, Table) for row in _finding_rows(f)]
+    return [["name", "status", "value", "unit", "method", "error", "reason"], *rows]
 
 
 def _finding_rows(finding: Finding) -> Iterator[list[Any]]:

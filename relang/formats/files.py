@@ -11,6 +11,9 @@ from pathlib import Path
 
 from relang.errors import RelangError, nearest
 
+Request = tuple[str, Path | None]
+"""A name, and the folder that it is relative to."""
+
 
 class HostText(str):
     """Text that the host set. As a path it is relative to `folder`, and may lead anywhere."""
@@ -31,11 +34,17 @@ class FileAccess:
     root: Path | None = None
     is_confined: bool = True
     opened: set[Path] = field(default_factory=set)
+    granted: dict[Request, Path] = field(default_factory=dict)
+
+    @staticmethod
+    def request(name: str, folder: Path | None) -> Request:
+        return str(name), name.folder if isinstance(name, HostText) else folder
 
     def path(self, name: str, folder: Path | None) -> Path:
         """The existing file that `name` means in a model that lies in `folder`."""
         is_free = isinstance(name, HostText) or not self.is_confined
-        folder = name.folder if isinstance(name, HostText) else folder
+        request = self.request(name, folder)
+        folder = request[1]
         if folder is None or not (is_free or self.root):
             raise RelangError("files.no_folder", name=name)
         path = folder / name
@@ -49,6 +58,7 @@ class FileAccess:
         if not stat.S_ISREG(mode):
             raise RelangError("files.unreadable", name=name, cause="it is not a regular file")
         self.opened.add(real)
+        self.granted[request] = real
         with suppress(ValueError, OSError):
             return real.relative_to(Path.cwd())
         return real

@@ -41,7 +41,7 @@ def audit_evaluated(program: Program) -> None:
 
 def in_text_order(diagnostics: list[Diagnostic]) -> list[Diagnostic]:
     """Each once, however many results met it."""
-    distinct = {(d.code, d.span, d.message): d for d in diagnostics}
+    distinct = {str(diagnostic): diagnostic for diagnostic in diagnostics}
     return sorted(
         distinct.values(), key=lambda d: (d.span.source.name, d.span.start) if d.span else ("", 0)
     )

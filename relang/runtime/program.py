@@ -71,6 +71,10 @@ class Program:
             parameter = self.parameter(name)
             self._settings[parameter] = self.checked_parameter(parameter, value)
 
+    def __getstate__(self) -> dict[str, object]:
+        """What has been computed stays behind."""
+        return vars(self) | {"_cache": {}, "_active": {}, "calls": 0}
+
     @cached_property
     def diagnostics(self) -> list[Diagnostic]:
         """The errors and warnings that need no evaluation. Read this before evaluating."""

@@ -7,24 +7,20 @@ from functools import partial
 
 from relang.compiler.estimation.failures import attempt
 from relang.engines.estimation.batching import CHUNK, run_together
+from relang.engines.spreading import spread
 from relang.runtime.deferred import Expression
 from relang.values.columns import column_of
 from relang.values.lists import list_of
 from relang.values.objects import Record, Value
 from relang.values.tables import Table
-from relang.work import checkpoint
 
 
 def replications(expression: Expression, seed: int, count: int) -> list[Value]:
     """The value of each replication, or the error of one that has none."""
-    outcomes: list[Value] = []
-    for first in range(0, count, CHUNK):
-        checkpoint("replications", first / count)
-        outcomes += chunk(expression, seed, range(first, min(first + CHUNK, count)))
-    return outcomes
+    return spread(partial(chunk, expression, seed), range(count), "replications", CHUNK)
 
 
-def chunk(expression: Expression, seed: int, numbers: range) -> list[Value]:
+def chunk(expression: Expression, seed: int, numbers: Sequence[int]) -> list[Value]:
     """Their fits are solved in one batch. No value depends on which others are in the chunk."""
     return run_together([partial(attempt, expression.in_stream(seed, k).value) for k in numbers])
 

@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from relang.compiler.scope import errors_at
+from relang.engines.spreading import one_by_one, spread
 from relang.errors import RelangError
 from relang.runtime.deferred import Expression
 from relang.runtime.scope import Scope
@@ -16,6 +18,8 @@ from relang.syntax.tree import Node
 from relang.values.lists import Range, items_of, list_of
 from relang.values.objects import Value
 from relang.work import check_items, checkpoint
+
+Point = tuple[Value, ...]
 
 
 @dataclass(frozen=True)
@@ -82,9 +86,9 @@ class Sweep:
         with errors_at(self.variables[len(point)].domain):
             return items_of(domain.grid(grid) if grid and isinstance(domain, Range) else domain)
 
-    def points(self, grid: int | None = None) -> list[tuple[Value, ...]]:
+    def points(self, grid: int | None = None) -> list[Point]:
         """Every combination, the last variable changing fastest."""
-        points: list[tuple[Value, ...]] = [()]
+        points: list[Point] = [()]
         for _ in self.variables:
             steps = []
             for point in points:
@@ -93,8 +97,8 @@ class Sweep:
             points = [(*p, x) for p, values in zip(points, steps, strict=True) for x in values]
         return points
 
-    def values(self, point: tuple[Value, ...] = ()) -> Value:
+    def values(self, point: Point = ()) -> Value:
         """A list, with one level for each variable."""
-        if len(point) == len(self.variables):
-            return self.at(point)
-        return list_of([self.values((*point, value)) for value in self.steps(point)])
+        points = [(*point, value) for value in self.steps(point)]
+        inner = self.at if len(point) + 1 == len(self.variables) else self.values
+        return list_of(spread(partial(one_by_one, inner), points, "sweep"))

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
+from relang.engines.spreading import one_by_one, spread
 from relang.errors import RelangError, Undefined
 from relang.runtime.scope import Scope
-from relang.runtime.sweeps import Sweep
+from relang.runtime.studies.grids import in_one_pass
+from relang.runtime.sweeps import Point, Sweep
 from relang.semantics.references import table_sweep
 from relang.syntax.tree import Node
 from relang.values.lists import brief, list_of
 from relang.values.objects import Value
 from relang.values.tables import Table
 from relang.values.units import PLAIN, Quantity, split_unit, with_unit
-from relang.work import checkpoint, warn
+from relang.work import warn
 
 # How many values stand for a range that has no step of its own.
 _GRID = {"table": 11, "plot": 101}
@@ -29,15 +32,25 @@ def tabulated(statement: Node, scope: Scope) -> Table:
     names = [variable.name for variable in sweep.variables]
     columns = _columns(statement, names)
     points = sweep.points(_GRID[statement.kind])
-    rows = []
-    for point in points:
-        checkpoint("table", len(rows) / len(points))
-        inner = sweep.scope_at(point)
-        place = dict(zip(names, point, strict=True))
-        rows.append([*point, *(_cell(name, body, inner, place) for name, body in columns.items())])
+    known = [in_one_pass(sweep, body, points) for body in columns.values()]
+    tasks = [(point, [column.get(row) for column in known]) for row, point in enumerate(points)]
+    rows = spread(partial(one_by_one, partial(_row, sweep, columns)), tasks, "table")
     return Table(
         {name: _column([row[k] for row in rows]) for k, name in enumerate([*names, *columns])}
     )
+
+
+def _row(
+    sweep: Sweep, columns: dict[str, Node], task: tuple[Point, list[Value | None]]
+) -> list[Value]:
+    """The point and its cells, of which some may be known already."""
+    point, cells = task
+    if any(cell is None for cell in cells):
+        scope = sweep.scope_at(point)
+        place = {variable.name: x for variable, x in zip(sweep.variables, point, strict=True)}
+        pairs = zip(columns.items(), cells, strict=True)
+        cells = [_cell(*column, scope, place) if cell is None else cell for column, cell in pairs]
+    return [*point, *cells]
 
 
 def _columns(statement: Node, taken: list[str]) -> dict[str, Node]:

@@ -126,7 +126,10 @@ class Algebra:
         """A law's transform is taken to be a little below 1, and its moments to be small."""
         values = {sympy.Symbol(s.name, positive=True): s.value for s in self._names.values()}
         values |= {moment: 1e-9 if moment.args[1] else 0.9 for moment in part.atoms(Moment)}
-        return sympy.S(part.xreplace({key: sympy.Float(x) for key, x in values.items()})).is_negative is True
+        return (
+            sympy.S(part.xreplace({key: sympy.Float(x) for key, x in values.items()})).is_negative
+            is True
+        )
 
     def _atom(self, term: Term) -> Any:
         if term.is_constant:

@@ -9,8 +9,6 @@ from dataclasses import replace
 from functools import cached_property, partial, reduce
 from typing import Self
 
-import numpy as np
-
 from relang.compiler.laws.value import LawValue
 from relang.compiler.systems.assembly import assembled
 from relang.compiler.systems.audit import audit_process

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from relang.engines.estimation.life_data import LifeData, LifeModel, likelihood
 from relang.engines.estimation.maximiser import Outcome, maximise_all
+from relang.engines.spreading import spread
 from relang.errors import RelangError, Undefined
-from relang.work import checkpoint
 
 _CHUNK_ROWS = 500_000
 
@@ -18,14 +20,10 @@ def bootstrap(model: LifeModel, data: LifeData, count: int, seed: int) -> list[O
     if (data.counts % 1).any():
         raise RelangError("fit.fractional_counts")
     data, size = data.sorted(), int(np.clip(_CHUNK_ROWS // len(data.lower), 1, 500))
-    outcomes: list[Outcome] = []
-    for first in range(0, count, size):
-        checkpoint("bootstrap", first / count)
-        outcomes += refits(model, data, seed, range(first, min(first + size, count)))
-    return outcomes
+    return spread(partial(refits, model, data, seed), range(count), "bootstrap", size)
 
 
-def refits(model: LifeModel, data: LifeData, seed: int, numbers: range) -> list[Outcome]:
+def refits(model: LifeModel, data: LifeData, seed: int, numbers: Sequence[int]) -> list[Outcome]:
     """Each resample has its own stream, so any chunk of them can be done anywhere."""
     shares = data.counts / data.units
     draws = [np.random.default_rng([seed, k]).multinomial(int(data.units), shares) for k in numbers]

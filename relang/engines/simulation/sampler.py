@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 
 import numpy as np
@@ -16,6 +16,7 @@ from relang.engines.simulation.plain import GROUPS
 from relang.engines.simulation.splitting import ENSEMBLES
 from relang.engines.simulation.watches import Watch
 from relang.engines.solver import Sampling
+from relang.engines.spreading import one_by_one, spread
 from relang.errors import RelangError
 from relang.values.terms import Term
 from relang.work import checkpoint, current_work
@@ -109,7 +110,7 @@ class Sampler:
             planned = min(1.1 * cost, effort)
             growth = max(min(planned / sample.events, 8.0) - 1, 0.1)
             chunks = self._chunks(sample, growth, planned)
-            sample = reduce(add, map(simulate, chunks), sample)
+            sample = reduce(add, spread(partial(one_by_one, simulate), chunks, TASK), sample)
             checkpoint(TASK, min(sample.events / planned, 1.0))
         return sample
 

@@ -5,20 +5,22 @@ from __future__ import annotations
 import math
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 
 from relang.errors import Diagnostic, RelangError, nearest
 from relang.formats.files import FileAccess
 from relang.frontends.cli import DONE, FAILED, UsageError
+from relang.frontends.progress import ProgressBar
 from relang.frontends.settings import written_value
 from relang.runtime.audit import in_text_order
 from relang.runtime.loading import Loader, read_source
 from relang.runtime.program import Program
 from relang.runtime.results import outputs
 from relang.semantics.modules import Definition
-from relang.work import Limits, Work
+from relang.work import Limits, Work, Workers, working
 
 _LIMITS = [limit.name for limit in fields(Limits)]
 
@@ -67,8 +69,43 @@ def _limit(text: str) -> tuple[str, float]:
     return name, number if name == "seconds" else int(number)
 
 
-def work_for(options: Namespace) -> Work:
-    return Work(Limits(**dict(options.limit)))
+def add_worker_arguments(parser: ArgumentParser) -> None:
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument("--jobs", metavar="N", type=_jobs, help="spread long work over N cores")
+    choice.add_argument("--cluster", metavar="ADDRESS", help="spread it over a Dask cluster")
+
+
+def _jobs(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= 1024:
+        raise ArgumentTypeError(f"it needs a whole number from 1 to 1024, not `{text}`")
+    return int(text)
+
+
+@contextmanager
+def at_work(options: Namespace) -> Iterator[Work]:
+    """Under the limits and with the workers that the options grant."""
+    bar = ProgressBar(sys.stderr) if sys.stderr.isatty() else None
+    workers = _workers(options)
+    try:
+        with working(Work(Limits(**dict(options.limit)), progress=bar, workers=workers)) as work:
+            yield work
+    finally:
+        if bar:
+            bar.clear()
+        if workers:
+            workers.close()
+
+
+def _workers(options: Namespace) -> Workers | None:
+    if getattr(options, "cluster", None):
+        from relang.frontends.workers.cluster import Cluster
+
+        return Cluster(options.cluster)
+    if (getattr(options, "jobs", None) or 1) > 1:
+        from relang.frontends.workers.cores import Cores
+
+        return Cores(options.jobs)
+    return None
 
 
 def models_in(path: Path) -> list[Path]:

@@ -7,12 +7,11 @@ from argparse import ArgumentParser, Namespace
 from relang.compiler.systems.system import System
 from relang.display.explanation import explanation
 from relang.errors import RelangError
-from relang.frontends.commands.common import add_model_arguments, opened, report, work_for
+from relang.frontends.commands.common import add_model_arguments, at_work, opened, report
 from relang.runtime.program import Program
 from relang.runtime.results import guarded
 from relang.semantics.modules import Definition
 from relang.syntax.sources import source_from_text
-from relang.work import working
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,7 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    with working(work_for(options)) as work:
+    with at_work(options) as work:
         program = opened(options.file, options.set)
         diagnostics = list(program.diagnostics)
         asked = [program.expression(source_from_text("<system>", text)) for text in options.systems]

@@ -9,10 +9,9 @@ from pathlib import Path
 from relang.compiler.exports import WRITERS
 from relang.formats.files import write_file
 from relang.frontends.cli import FAILED
-from relang.frontends.commands.common import add_model_arguments, opened, report, work_for
+from relang.frontends.commands.common import add_model_arguments, at_work, opened, report
 from relang.runtime.results import guarded
 from relang.syntax.sources import source_from_text
-from relang.work import working
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -25,7 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    with working(work_for(options)) as work:
+    with at_work(options) as work:
         program = opened(options.file, options.set)
         if report(program.diagnostics):
             return FAILED

@@ -9,14 +9,13 @@ from relang.display.verdicts import tally_text, verdict_text
 from relang.frontends.cli import FAILED
 from relang.frontends.commands.common import (
     add_model_arguments,
+    at_work,
     chosen_results,
     opened,
     report,
-    work_for,
 )
 from relang.runtime.program import Program
 from relang.runtime.verification import verified
-from relang.work import working
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -26,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     fresh, verdicts = partial(_checked_program, options), []
-    with working(work_for(options)) as work:
+    with at_work(options) as work:
         program = fresh()
         diagnostics = list(program.diagnostics)
         for name in chosen_results(program, options.only):

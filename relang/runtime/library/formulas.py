@@ -15,6 +15,7 @@ from relang.runtime.deferred import Expression
 from relang.runtime.studies.tracing import (
     as_input,
     continuous_parameters,
+    traced,
     traced_as_far_as_possible,
 )
 from relang.semantics.modules import Definition
@@ -54,13 +55,16 @@ def _in_symbols(expression: Expression) -> tuple[Value, Mapping[str, Symbol]]:
     inputs = {p: as_input(names[p], value) for p, value in values.items()}
     try:
         value, ledger, held = traced_as_far_as_possible(expression, inputs, ClosedSolver)
+        solved = [method for method in ledger if method != DIAGRAM]  # which folds terms too
+        if solved and held:  # the answer is a mere number, and the full attempt says why
+            traced(expression.overriding(inputs).value, ClosedSolver)
     except NeedsValue as refusal:
         cause = refusal.__cause__
         if isinstance(cause, NotApplicable) and cause.code.startswith("formulas."):
             raise cause from None
         expression.value()  # an error of the model itself comes first
         raise RelangError("formulas.none", expression.span) from None
-    if solved := [method for method in ledger if method != DIAGRAM]:  # which folds terms too
+    if solved:
         warn("formulas.numerical", expression.span, methods="; ".join(solved))
     for parameter in held:
         warn("formulas.held", expression.span, name=parameter.name, value=brief(values[parameter]))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from relang.compiler.estimation.estimates import Estimates
 from relang.compiler.estimation.rivals import CompetingModes, Ranking
 from relang.compiler.estimation.staircases import Staircase
 from relang.compiler.laws.value import LawValue
+from relang.engines.spreading import one_by_one, spread
 from relang.errors import RelangError
 from relang.runtime.deferred import CallSite, Expression
 from relang.runtime.scope import cache_key, links
@@ -139,11 +141,7 @@ class Uncertain:
 
     def each(self, points: Array) -> Array:
         """A row of results for each row of `points`."""
-        results = []
-        for number, point in enumerate(points):
-            checkpoint("samples", number / len(points))
-            results.append(self(point))
-        return np.array(results)
+        return np.array(spread(partial(one_by_one, self), list(points), "samples"))
 
     @contextmanager
     def _watching(self) -> Iterator[None]:

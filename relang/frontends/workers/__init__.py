@@ -1,0 +1,1 @@
+"""Other processes and machines, for `--jobs` and `--cluster`."""
