@@ -99,8 +99,9 @@ def test_ctrl_c_stops_cleanly(tmp_path):
 def test_only_a_terminal_gets_a_progress_bar(tmp_path):
     ours, theirs = pty.openpty()
     process, seen = started(tmp_path, 5000, stderr=theirs), b""
+    os.close(theirs)
     while b"sweep [" not in seen:
-        seen += os.read(ours, 100)
+        seen += os.read(ours, 100)  # which fails if the run has ended
     process.terminate()
     assert process.communicate()[0] == ""
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from relang.errors import RelangError
 from relang.formats.files import read_bytes, write_file
 from relang.frontends.cli import DONE, FAILED
-from relang.frontends.commands.common import add_limit_argument, models_in, report, work_for
+from relang.frontends.commands.common import add_limit_argument, at_work, models_in, report
 from relang.syntax.formatting import formatted
 from relang.syntax.sources import source_from_bytes
-from relang.work import current_work, working
+from relang.work import current_work
 
 _STANDARD_INPUT = Path("-")
 
@@ -29,7 +29,7 @@ def run(options: Namespace) -> int:
     status = DONE
     for path in [model for given in options.paths for model in models_in(given)]:
         try:
-            with working(work_for(options)):
+            with at_work(options):
                 old, new = _old_and_new(path)
             if options.check and old != new:
                 print(f"would change {path}")

@@ -7,9 +7,8 @@ from pathlib import Path
 
 from relang.errors import Diagnostic, RelangError
 from relang.frontends.cli import DONE, FAILED
-from relang.frontends.commands.common import add_limit_argument, models_in, opened, report, work_for
+from relang.frontends.commands.common import add_limit_argument, at_work, models_in, opened, report
 from relang.runtime.expectations import expectations, verify_expectation
-from relang.work import working
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -20,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     held = failed = 0
     for path in [model for given in options.paths for model in models_in(given)]:
-        with working(work_for(options)):
+        with at_work(options):
             count, faults = _tested(path)
         report(diagnostic for fault in faults for diagnostic in fault)
         print(f"{'FAIL' if faults else 'ok  '} {path}", flush=True)
