@@ -358,3 +358,10 @@ def test_a_fixed_delay_that_always_runs_is_a_calendar():
         lambda s: s.reached(n > 2, times)[1],
     ):
         check(question(clocked), question(timed).value)
+
+
+def test_the_law_of_many_states_at_a_time():
+    model = queue(0.4, ERLANG, room=35)
+    expected = solver(model, "phases").distribution(9.0).probabilities
+    found = solver(model).distribution(9.0).probabilities
+    assert found == pytest.approx(expected, rel=1e-7, abs=1e-13)

@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from typing import ClassVar
 
-import numpy as np
-
 from relang.engines.clocks.cycles import Cycles, NoCycles
 from relang.engines.clocks.expansion import expand_phases, is_general
 from relang.engines.clocks.moves import Moves
@@ -69,10 +67,7 @@ class RegenerativeSolver(Solver):
         if time is None or time == math.inf:
             found = StateDistribution(columns, renewal.long_run[0], self.method, renewal.error)
             return marginal(found, self.process)
-        states, times = np.arange(renewal.space.size), np.array([time])
-        each = [renewal.rate_at(renewal.time_in(states == state), times) for state in states]
-        chances, errors = np.array(each)[..., 0].T
-        error = float((errors / np.maximum(chances, 1e-9)).max())
+        chances, error = renewal.law_at(time)
         return marginal(StateDistribution(columns, chances, self._in_time, error), self.process)
 
     def seen_by(self, impulses: tuple[Impulse, ...]) -> StateDistribution:

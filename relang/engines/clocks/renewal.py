@@ -15,6 +15,7 @@ from relang.errors import NotApplicable, RelangError
 from relang.values.operations import Array
 
 _MOST_CAUSES_IN_TIME = 1500
+_MOST_STATES_APART = 30
 
 
 class Renewal:
@@ -90,6 +91,18 @@ class Renewal:
             stopped[~finite], going[~finite] = self.chances
             errors[~finite] = self.error * min(self.chances)
         return stopped, going, errors
+
+    def law_at(self, time: float) -> tuple[Array, float]:
+        """The chance of each state, and a relative error that holds for all but the rarest.
+
+        Among many states, each is given a cushion, or every rare one would need its own contour.
+        """
+        size, times = self.space.size, np.array([time])
+        cushion = 1e-6 if size > _MOST_STATES_APART else 0.0
+        each = [self.rate_at(self.time_in(row + cushion), times) for row in np.eye(size)]
+        values, errors = np.array(each)[..., 0].T
+        chances = np.where(values - cushion > errors, values - cushion, 0.0)
+        return chances, float((errors / np.maximum(values, 1e-9)).max())
 
     def time_in(self, states: Array) -> Array:
         """The gains that count the time in these states."""
