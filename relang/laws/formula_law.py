@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from relang.laws.law import Atoms, Form, Law
-from relang.values.derivatives import differentiate
 from relang.values.operations import Array
 from relang.values.programs import evaluate
 from relang.values.terms import NeedsValue, Operand, Term, apply, as_term, input_term, select
@@ -122,12 +121,3 @@ class FormulaLaw(Law):
 
     def moment(self, order: float) -> float:
         return self.partial_moment(order, -math.inf, math.inf)
-
-    def log_hazard(self, x: Array) -> Array:
-        """Far out the two logs cancel, and the slope of the log survival does not."""
-        values = np.array(super().log_hazard(x))
-        far = (self.log_survival(x) < -1e4) & (x < self.support[1])
-        if far.any():
-            slope = differentiate(self.formula("log_survival", X), VARIABLE)
-            values[far] = values_at(log(-slope), x[far])
-        return values

@@ -76,29 +76,28 @@ class _Integral:
         columns = [each.ravel() for each in arrays]
         columns = [each[:1] if (each == each[0]).all() else each for each in columns]
         with np.errstate(all="ignore"):
-            value = self._integrated(replace(self, weight=None), columns)
-            result = value.log_size
+            result = replace(self, weight=None)._integrated(columns).log_size
             if self.weight is not None:
-                weighted = self._integrated(self, columns)
+                weighted = self._integrated(columns)
                 average = weighted.value * np.exp(weighted.log_scale - result)
                 result = np.where(result == -np.inf, 0.0, average)
         return np.broadcast_to(result, arrays[0].size).reshape(arrays[0].shape)
 
-    @staticmethod
-    def _integrated(integral: _Integral, columns: list[Array]) -> Scaled:
-        count = len(integral.names)
-        parameters, (low, high, *cuts) = columns[:count], columns[count:]
-        integrand = integral._integrand(parameters)
+    def _integrated(self, columns: list[Array]) -> Scaled:
+        """A column of one number is the same in every row."""
+        parameters, (low, high, *cuts) = columns[: len(self.names)], columns[len(self.names) :]
+        integrand = self._integrand(parameters)
         if all(len(each) == 1 for each in (*parameters, *cuts)):
             if len(low) == 1:
-                return _running(integrand, low[0], high, cuts, 1, integral.log_floor)
+                return _running(integrand, low[0], high, cuts, 1, self.log_floor)
             if len(high) == 1:
-                return _running(integrand, high[0], low, cuts, -1, integral.log_floor)
-        inner = np.broadcast_arrays(low, high, *(cuts or [0.0]), *parameters)[
-            : 2 + (len(cuts) or 1)
-        ]
-        edges = np.fmin(np.fmax(np.column_stack(inner), inner[0][:, None]), inner[1][:, None])
-        return row_integrals(integrand, np.sort(edges, axis=1), integral.log_floor)
+                return _running(integrand, high[0], low, cuts, -1, self.log_floor)
+        rows = max(map(len, columns))
+        edges = np.column_stack(
+            [np.resize(each, rows) for each in (low, high, *(cuts or [np.zeros(1)]))]
+        )
+        edges = np.fmin(np.fmax(edges, edges[:, :1]), edges[:, 1:2])
+        return row_integrals(integrand, np.sort(edges, axis=1), self.log_floor)
 
     def _integrand(self, parameters: list[Array]) -> RowIntegrand:
         compiled = program(self.body, as_term(1.0 if self.weight is None else self.weight))

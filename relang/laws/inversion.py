@@ -29,13 +29,15 @@ def invert(law: Law, log_odds: Array) -> Array:
         result = np.select([targets == -np.inf, targets >= ceiling], [low, high], np.nan)
         if law.atoms():
             result = np.where(np.isnan(result), _on_atoms(law, targets), result)
+        if low < 0 < high:  # only here could rounding leave 1e-17 for the 0 of a symmetric law
+            result[np.isnan(result) & (np.abs(targets - _log_odds(law, np.zeros(1))) < 1e-14)] = 0.0
         open_ = np.isnan(result) & ~np.isnan(targets)
         if open_.any():
             result[open_] = _solve(law, targets[open_])
     return result.reshape(np.shape(log_odds))
 
 
-def _tails(law: Law, x: Array) -> tuple[Array, Array]:
+def log_tails(law: Law, x: Array) -> tuple[Array, Array]:
     """The logs of the cdf and of the survival, each taken directly where it is the smaller."""
     log_survival = np.array(law.log_survival(x))
     log_cdf = log_complement(log_survival)
@@ -46,7 +48,7 @@ def _tails(law: Law, x: Array) -> tuple[Array, Array]:
 
 
 def _log_odds(law: Law, x: Array) -> Array:
-    return np.subtract(*_tails(law, x))
+    return np.subtract(*log_tails(law, x))
 
 
 def _on_atoms(law: Law, targets: Array) -> Array:
@@ -111,7 +113,7 @@ def _refine(law: Law, targets: Array, low: Array, x: Array, high: Array) -> Arra
         if not len(rows):
             break
         checkpoint()
-        log_cdf, log_survival = _tails(law, x)
+        log_cdf, log_survival = log_tails(law, x)
         miss = log_cdf - log_survival - targets
         if np.isnan(miss).any():
             raise RelangError("laws.not_a_number", form="cdf", x=x[np.isnan(miss)][0])

@@ -14,6 +14,7 @@ import numpy as np
 from relang.errors import NotApplicable, Undefined
 from relang.laws.inversion import invert
 from relang.laws.quadrature import integrate
+from relang.laws.sampling import QuantileTable
 from relang.values.measured import error_of, measured
 from relang.values.operations import Array
 from relang.values.terms import ArrayFunction, Term, apply, opaque
@@ -27,6 +28,7 @@ Integrand = Callable[[Array], Array]
 Atoms = tuple[tuple[float, float], ...]
 
 INTEGRATION = "numerical integration"
+_CANCELLING = -1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +71,24 @@ class Law(ABC):
         return np.exp(self.log_survival(x))
 
     def log_hazard(self, x: Array) -> Array:
-        with np.errstate(invalid="ignore"):
-            return self.log_pdf(x) - self.log_survival(x)
+        with np.errstate(all="ignore"):
+            log_survival = self.log_survival(x)
+            values = np.array(self.log_pdf(x) - log_survival)
+            far = (log_survival < _CANCELLING) & np.isfinite(log_survival)
+            if far.any():
+                values[far] = np.log(-log_survival[far] * self._hazard_growth(x[far]))
+        return values
+
+    def _hazard_growth(self, x: Array) -> Array:
+        """The slope of the log cumulative hazard, which is nearly straight far out in a tail."""
+
+        def slope(step: Array) -> Array:
+            before, after = (np.log(-self.log_survival(at)) for at in (x - step, x + step))
+            return (after - before) / ((x + step) - (x - step))
+
+        room = np.minimum(np.abs(x), self.support[1] - x)
+        step = 1e-3 * np.minimum(room, 1 / slope(1e-7 * room))
+        return (4 * slope(step / 2) - slope(step)) / 3
 
     def log_mass(self, x: Array) -> Array:
         """The log of the probability of exactly x."""
@@ -132,7 +150,13 @@ class Law(ABC):
             return invert(self, np.log1p(-q) - np.log(q))
 
     def sample(self, random: Generator, count: int) -> Array:
-        return self.inverse_survival(1 - random.random(count))
+        if self.atoms() or type(self).inverse_survival is not Law.inverse_survival:
+            return self.inverse_survival(1 - random.random(count))
+        return self._quantile_table(random.logistic(size=count))
+
+    @cached_property
+    def _quantile_table(self) -> QuantileTable:
+        return QuantileTable(self)
 
     def integral(
         self,
@@ -173,7 +197,8 @@ class Law(ABC):
         rest = self.integral(lambda x: weigh(x, self.log_pdf(x)), low, high, cuts)
         if isinstance(lumps + rest, complex):
             return lumps + rest
-        return measured(lumps + rest, error_of(rest), INTEGRATION)
+        total, error = lumps + rest, error_of(rest)
+        return measured(0.0 if abs(total) <= error else total, error, INTEGRATION)
 
     def expectation(self, function: Callable[[Array], Array]) -> float:
         return self.weighted(partial(_weighted_values, function))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from relang.laws.conditional import Truncated
 from relang.laws.discrete import Finite
 from relang.laws.formula_law import (
     FormulaLaw,
@@ -22,7 +23,7 @@ from relang.laws.law import Atoms, Form, Law
 from relang.laws.mixtures import Mixture
 from relang.laws.standard import Deterministic, Lognormal, Normal
 from relang.laws.sums import paired_lumps, sum_of
-from relang.laws.transformed import Reflected, Truncated
+from relang.laws.transformed import Reflected
 from relang.values.operations import Array
 from relang.values.terms import Operand, Term, apply, as_term, select
 

@@ -254,7 +254,7 @@ def _refine(function: Integrand, panels: Array, tails: list[_Tail], tolerance: f
         errors = np.concatenate([errors[~rough], new_errors])
     size, value = np.abs(values).sum(), values.sum() + beyond
     error = errors.sum() + sum(tail.error for tail in tails) + 1e-15 * size
-    if not error <= max(max(tolerance, _WORST_ACCEPTED) * abs(value), 1e-12 * size):
+    if not error <= max(max(tolerance, _WORST_ACCEPTED) * abs(value), 1e-10 * size):
         anchor, direction, start, _ = panels[errors.argmax()]
         x = weakest.x if weakest.error > errors.max() else anchor + direction * math.exp(start)
         raise RelangError("numerics.unsettled_integral", x=x)

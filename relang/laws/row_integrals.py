@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from relang.errors import Undefined
+from relang.errors import LimitExceeded, RelangError
 from relang.laws.quadrature import integrate
 from relang.values.measured import record
 from relang.values.operations import Array
@@ -24,6 +24,7 @@ _REACH = 6.0
 _TOLERANCE = 1e-10
 _LEVELS = 7
 _PIECES_AT_ONCE = 2000
+_INWARD = np.array([1.0, -1.0])
 _GAUSS = [np.polynomial.legendre.leggauss(order) for order in (4, 6)]
 
 
@@ -122,7 +123,7 @@ class _Pieces:
         ends = np.column_stack([self.low[pieces], self.high[pieces]])
         ulp, width = np.spacing(np.abs(ends)), np.diff(ends)
         steps = np.clip(width / 1024, ulp, 64 * ulp), np.minimum(2.0**18 * ulp, width / 2)
-        inner = [np.where(np.isinf(ends), np.nan, ends + [1, -1] * step) for step in steps]
+        inner = [np.where(np.isinf(ends), np.nan, ends + _INWARD * step) for step in steps]
         asked = (ends != 0) & (steps[1] > 2 * steps[0])
         if asked.any():
             rows = np.broadcast_to(self.row[pieces, None], ends.shape)[asked][:, None]
@@ -186,7 +187,7 @@ class _Pieces:
         return self._by_row(sums)
 
     def _adaptively(self, piece: int, log_scale: Any) -> Scaled:
-        """For a jump that no cut marks, or a tail too slow for the rule."""
+        """For a jump that no cut marks, or a tail too slow for the rule. NaN if it fails too."""
 
         def values(x: Array) -> Array:
             logs, factors = self.integrand(x[None, :], self.row[[piece], None])
@@ -194,7 +195,9 @@ class _Pieces:
 
         try:
             value: Any = integrate(values, self.low[piece], self.high[piece]).value
-        except Undefined:
+        except LimitExceeded:
+            raise
+        except RelangError:  # a fit tries wild parameters, and must be able to go on
             value = math.nan
         return Scaled(log_scale, value, abs(value))
 

@@ -99,7 +99,7 @@ def _log_convolved(
     """log ∫ first(y) second(x - y) dy, for y in the support of the first law and up to `high`."""
     (own, other), (first, second) = laws, forms
     ends = [end for end in other.support if end not in (-math.inf, math.inf)]
-    cuts = [*known_cuts(own), *(x - cut for cut in (*ends, *known_cuts(other)))]
+    cuts: list[Operand] = [*known_cuts(own), *(x - cut for cut in (*ends, *known_cuts(other)))]
     low, top = own.support
     high = apply("max", low, apply("min", high, top))
     return log_integral(lambda y: first(y) + second(x - y), low, high, cuts, ACCURATE_ABOVE)

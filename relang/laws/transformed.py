@@ -1,4 +1,4 @@
-"""Laws made from one other: moved, stretched, cut off, weighted, or made defective."""
+"""Laws made from one other: moved, stretched, reflected, or made defective."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from relang.laws.formula_law import (
 )
 from relang.laws.law import Atoms, Form, Law, PhaseType
 from relang.values.operations import Array
-from relang.values.terms import Operand, Term, apply, as_term, select
+from relang.values.terms import Operand, Term, apply, as_term
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -168,67 +168,6 @@ class Reflected(FormulaLaw):
 
     def variance(self) -> float:
         return self.base.variance()
-
-
-def log_between(law: Law, low: Term, high: Term) -> Term:
-    """log P(low < X <= high), from whichever tail keeps its digits."""
-    if low is as_term(-math.inf):
-        return law.formula("log_cdf", high)
-    from_low = law.formula("log_survival", low)
-    if high is as_term(math.inf):
-        return from_low
-    upper = apply("log_diff_exp", from_low, law.formula("log_survival", high))
-    lower = apply("log_diff_exp", law.formula("log_cdf", high), law.formula("log_cdf", low))
-    return select(from_low < -math.log(2), upper, lower)
-
-
-@dataclass(frozen=True)
-class Truncated(FormulaLaw):
-    """The law of X given that low < X <= high."""
-
-    base: Law
-    low: Any
-    high: Any
-
-    def __post_init__(self) -> None:
-        start, end = self.base.support
-        ends = settled(apply("max", start, self.low)), settled(apply("min", end, self.high))
-        object.__setattr__(self, "support", ends)
-        object.__setattr__(self, "is_discrete", self.base.is_discrete)
-
-    def _log_share(self, low: Operand, high: Operand) -> Term:
-        return log_between(self.base, as_term(low), as_term(high))
-
-    @cached_property
-    def log_kept(self) -> Any:
-        return settled(self._log_share(self.low, self.high))
-
-    def inside(self, form: Form, x: Term) -> Operand:
-        if form == "log_pdf":
-            return self.base.formula(form, x) - self.log_kept
-        x = apply("min", apply("max", x, self.low), self.high)
-        below, above = self._log_share(self.low, x), self._log_share(x, self.high)
-        return from_smaller_tail(form, below - self.log_kept, above - self.log_kept)
-
-    def formula(self, form: Form, x: Term) -> Term:
-        if form != "log_pdf":
-            return as_term(self.inside(form, x))
-        before = x <= self.low if self.is_discrete else x < self.low
-        return select(before | (x > self.high), -math.inf, self.inside(form, x))
-
-    def breakpoints(self) -> tuple[float, ...]:
-        return tuple(x for x in self.base.breakpoints() if self.low < x < self.high)
-
-    def atoms(self) -> Atoms:
-        kept = ((x, mass) for x, mass in self.base.atoms() if self.low < x <= self.high)
-        return tuple((x, math.exp(math.log(mass) - self.log_kept)) for x, mass in kept)
-
-    def defect(self) -> float:
-        defect = self.base.defect() if self.high == math.inf else 0.0
-        return defect and math.exp(math.log(defect) - self.log_kept)
-
-    def typical(self) -> float:
-        return self.base.typical()
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,8 @@ def _slope(op: str, orders: tuple[int, ...], *arguments: Array) -> Array:
     *shapes, x = arguments
     function = array_function(op)
     steps = [_STEP * (1.0 if "bessel" in op else np.minimum(a, np.sqrt(a))) for a in shapes]
-    centre, result = function(*arguments), 0.0
+    centre = function(*arguments)
+    result = np.zeros(np.shape(centre))
     for points in product(*map(_rule, orders[:-1])):
         moved = [a + offset * h for a, (offset, _), h in zip(shapes, points, steps, strict=True)]
         result += np.prod([weight for _, weight in points]) * (function(*moved, x) - centre)

@@ -43,7 +43,10 @@ class _Declared(Family):
 
     def build(self, parameters: Parameters, arguments: Mapping[str, Value]) -> LawValue:
         self.signature.check(arguments)
-        return self.law_of(arguments)
+        try:
+            return self.law_of(arguments)
+        except RecursionError:
+            raise LimitExceeded("laws.endless", family=self.name) from None
 
     def parameters(self, given: Collection[str] = (), unit: Unit = PLAIN) -> Parameters:
         plain = super().parameters(given)

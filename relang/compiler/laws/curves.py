@@ -12,6 +12,7 @@ import numpy as np
 from relang.compiler.laws.arguments import check_probabilities
 from relang.errors import RelangError, Undefined
 from relang.laws.law import Form, Law
+from relang.values.lists import Range, array_of
 from relang.values.measured import Measured, record, recording
 from relang.values.objects import Object, Value, member
 from relang.values.operations import Array, array_function
@@ -27,8 +28,8 @@ class Curves(Object):
 
     def magnitude(self, value: Value, what: str, unit: Unit | None = None) -> Any:
         """A number, array or term, which must be in the law's unit unless another is given."""
-        if isinstance(value, tuple):
-            raise NeedsValue
+        if isinstance(value, tuple | Range):
+            value = with_unit(*array_of(value))
         magnitude = magnitude_in(value, self.unit if unit is None else unit, what)
         if isinstance(magnitude, bool) or not isinstance(magnitude, float | np.ndarray | Term):
             raise RelangError("laws.not_numbers", what=what)
@@ -39,7 +40,8 @@ class Curves(Object):
         if not isinstance(x, Term):
             is_mass = form == "log_pdf" and self.law.is_discrete
             try:
-                return _on_numbers(self.law.log_mass if is_mass else getattr(self.law, form), x)
+                values = _on_numbers(self.law.log_mass if is_mass else getattr(self.law, form), x)
+                return _computed(values, x, form.removeprefix("log_"))
             except NeedsValue:
                 if np.ndim(x):
                     raise
@@ -49,8 +51,8 @@ class Curves(Object):
         log_density, log_survival = self._log_form("log_pdf", x), self._log_form("log_survival", x)
         if self.law.is_discrete:
             log_survival = _apply("log_add_exp", log_survival, log_density)
-        elif not isinstance(log_density + log_survival, Term) and np.any(log_survival < -1e4):
-            # The two logs cancel so far out, and the law may know better.
+        elif not isinstance(log_survival, Term) and np.any(log_survival < -100):
+            # The two logs begin to cancel, and the law has a better way.
             return _defined(_on_numbers(self.law.log_hazard, self.magnitude(x, "x")), "hazard")
         return _defined(_apply("-", log_density, log_survival), "hazard")
 
@@ -180,6 +182,13 @@ def _apply(op: str, *operands: Any) -> Any:
     with np.errstate(all="ignore"):
         result = array_function(op)(*operands)
     return result if np.ndim(result) else float(result)
+
+
+def _computed(values: Any, x: Any, form: str) -> Any:
+    failed = np.isnan(values) & ~np.isnan(x)
+    if failed.any():
+        raise RelangError("laws.not_a_number", form=form, x=np.extract(failed, x)[0])
+    return np.where(np.isnan(x), np.nan, values)[()] if np.isnan(x).any() else values
 
 
 def _defined(value: Any, name: str) -> Any:

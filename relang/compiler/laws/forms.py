@@ -15,7 +15,7 @@ from relang.compiler.scope import Locals, Scope, errors_at
 from relang.errors import LimitExceeded, RelangError, nearest
 from relang.laws.defined.definition import WRITTEN_FORMS, Definition, Written
 from relang.laws.defined.law import DefinedLaw
-from relang.laws.defined.validation import validate
+from relang.laws.defined.validation import check_agreement, validate
 from relang.laws.formula_law import X, settled
 from relang.syntax.tree import Node
 from relang.values.objects import Value
@@ -30,7 +30,7 @@ class Forms:
     def __init__(self, block: Node, scope: Scope, parameters: Parameters) -> None:
         self._name, self._scope, self._parameters = block.children[0].text, scope, parameters
         self._lets, self._support = block.all("let"), block.first("support")
-        self._forms = _forms_of(block)
+        self._forms, self._is_stdlib = _forms_of(block), block.source.is_stdlib
         names = [parameter.name for parameter in parameters]
         for name in (let.children[0] for let in self._lets):
             if name.text in names:
@@ -59,7 +59,9 @@ class Forms:
                     raise
                 faults.append(error)
                 continue
-            return LawValue(self._validated(law), unit)
+            if not law.is_symbolic:
+                self._validate(law, arguments)
+            return LawValue(law, unit)
         raise faults[0]
 
     def _either(
@@ -122,15 +124,17 @@ class Forms:
         term = _number_in(inner, body, unit ** _POWER_OF_UNIT.get(name, 0), f"`{name}`")
         return substitute(term, {variable.data: X})
 
-    def _validated(self, law: DefinedLaw) -> DefinedLaw:
+    def _validate(self, law: DefinedLaw, arguments: Mapping[str, Value]) -> None:
+        """A law of the stdlib is sound, unless another law that it is given is not fit for it."""
         try:
-            if not law.is_symbolic:
+            if not self._is_stdlib or any(isinstance(v, LawValue) for v in arguments.values()):
                 validate(law)
+            if not self._is_stdlib:
+                check_agreement(law)
         except RelangError as error:
             form = self._forms.get(error.diagnostics[0].facts.get("form", ""))
             error.locate((form or next(iter(self._forms.values()))).children[2].span)
             raise
-        return law
 
 
 def _forms_of(block: Node) -> dict[Written, Node]:

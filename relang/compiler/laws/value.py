@@ -17,9 +17,11 @@ from relang.compiler.laws.curves import Curves
 from relang.compiler.laws.parameter import Parameter
 from relang.errors import RelangError, Undefined
 from relang.laws import summaries
+from relang.laws.conditional import Truncated, residual
 from relang.laws.formula_law import X, settled, values_at
 from relang.laws.law import Law
-from relang.laws.transformed import Affine, Defective, Truncated
+from relang.laws.transformed import Affine, Defective
+from relang.values.lists import brief
 from relang.values.measured import Measured, error_of
 from relang.values.objects import Call, Function, Record, Value, member
 from relang.values.operations import Array
@@ -27,6 +29,7 @@ from relang.values.terms import NeedsValue, Term, apply, as_number, input_term, 
 from relang.values.units import PLAIN, Unit, split_unit, with_unit
 from relang.work import check_items, checkpoint
 
+_LOG_REMOTE = -1e6
 _FRACTION = Parameter("fraction", 0, 1, includes_high=True)
 
 
@@ -49,7 +52,8 @@ class LawValue(Curves):
         return twin
 
     def field(self, name: str) -> Value | None:
-        return self.arguments.get(name)
+        """A parameter called `mean` need not be the mean, so a member goes first."""
+        return None if hasattr(getattr(self, name, None), "is_member") else self.arguments.get(name)
 
     def field_names(self) -> Iterable[str]:
         return self.arguments
@@ -63,7 +67,7 @@ class LawValue(Curves):
         fields = {"law": self.name, **numbers} if self.name else {}
         for name in ("mean", "sd", "median"):
             try:
-                fields.setdefault(name, getattr(self, name)())
+                fields[name] = getattr(self, name)()
             except Undefined:
                 fields[name] = "undefined"
         return Record(fields)
@@ -201,8 +205,8 @@ class LawValue(Curves):
     @member
     def residual(self, age: Value) -> LawValue:
         """The law of the life that is left at `age`, given survival so far."""
-        offset = -self._number(age, "`age`")
-        return LawValue(Affine(self.truncated(low=age).law, offset), self.unit**1)
+        start = self._number(age, "`age`")
+        return LawValue(residual(self._kept(start, math.inf)), self.unit**1)
 
     @member
     def truncated(self, low: Value = -math.inf, high: Value = math.inf) -> LawValue:
@@ -210,10 +214,16 @@ class LawValue(Curves):
         start, end = self._number(low, "`low`"), self._number(high, "`high`")
         if not isinstance(end - start, Term) and not start < end:
             raise RelangError("laws.empty_range", what="a truncation", low=start, high=end)
-        law = Truncated(self.law, start, end)
-        if isinstance(law.log_kept, float) and law.log_kept == -math.inf:
-            raise Undefined("laws.nothing_kept", low=start, high=end)
-        return LawValue(law, self.unit)
+        return LawValue(self._kept(start, end), self.unit)
+
+    def _kept(self, low: Any, high: Any) -> Truncated:
+        law = Truncated(self.law, low, high)
+        if isinstance(law.log_kept, float) and law.log_kept < _LOG_REMOTE:
+            ends = " and ".join(brief(with_unit(end, self.unit)) for end in (low, high))
+            if law.log_kept == -math.inf:
+                raise Undefined("laws.nothing_kept", ends=ends)
+            raise RelangError("laws.remote", ends=ends, log=law.log_kept)
+        return law
 
     @member
     def shifted(self, by: Value) -> LawValue:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -39,6 +39,9 @@ from relang.values.operations import Array
 from relang.values.programs import program
 from relang.values.terms import ArrayFunction, NeedsValue, Operand, Term, opaque, substitute
 from relang.work import checkpoint
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
 
 _TOLERANCE = 1e-10
 _DISTANCES = np.concatenate(
@@ -279,12 +282,19 @@ class DefinedLaw(FormulaLaw):
             return super().inverse_survival(q)
         return self._by_formula(q, 1 - X)
 
+    def sample(self, random: Generator, count: int) -> Array:
+        if "quantile" in self.definition.forms:
+            return self.quantile(random.random(count))
+        return self._quantile_table(random.logistic(size=count))
+
     def _by_formula(self, chance: Array, p: Term) -> Array:
         """Where the written quantile loses its digits, the search takes over."""
         term = substitute(self.definition.forms["quantile"], {VARIABLE: p})
         chance = np.asarray(chance, dtype=float)
         values, errors = self.with_bounds(term, chance)
-        doubtful = ~(errors < _TOLERANCE * np.abs(values)) | (chance * (1 - chance) == 0)
+        with np.errstate(invalid="ignore"):
+            size = np.abs([values, values - self.support[0], values - self.support[1]]).min(axis=0)
+        doubtful = ~(errors < _TOLERANCE * size) | (chance * (1 - chance) == 0)
         if doubtful.any():
             search = super().quantile if p is X else super().inverse_survival
             values[doubtful] = search(chance[doubtful])

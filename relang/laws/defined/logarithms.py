@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
+from functools import partial
 from typing import NamedTuple
 
 from relang.laws.formula_law import exp, log
@@ -81,8 +82,8 @@ class Logarithms:
             case "sqrt", [a]:
                 return _power(value, a, as_term(0.5))
             case "select", [condition, a, b]:
-                parts = (select(condition.value, *pair) for pair in zip(a[:3], b[:3], strict=True))
-                return Logged(*parts, is_steep)  # type: ignore[call-arg]
+                value, sign, log_size = map(partial(select, condition.value), a[:3], b[:3])
+                return Logged(value, sign, log_size, is_steep)
             case "log", [a]:
                 return self._from_log(a.log)
             case "log1p", [a]:

@@ -6,6 +6,7 @@ Every error has the fact `form`, which is the written form at fault.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from relang.errors import RelangError
 from relang.laws.defined.definition import Written
 from relang.laws.defined.law import DefinedLaw
 from relang.laws.defined.precision import context_of
-from relang.laws.formula_law import VARIABLE, FormulaLaw, settled
+from relang.laws.formula_law import VARIABLE, settled
 from relang.laws.pieces import is_linear, switches
 from relang.values.derivatives import differentiate
 from relang.values.operations import Array
@@ -39,8 +40,6 @@ def validate(law: DefinedLaw) -> None:
             _check_continuous(law, first, *beside)
         else:
             _check_mass(law, first)
-        if len(forms) > 1:
-            _check_agreement(law, first)
 
 
 def _plainest(places: Array) -> float:
@@ -83,7 +82,9 @@ def _check_ends(law: DefinedLaw, written: Written, grid: Array) -> None:
         if (law.with_bounds(law.definition.formulas[name].log, outermost)[0] < -30).any():
             continue
         left = float(law.end_value(name, side, context_of(80)))
-        if not abs(left) < _SLACK:
+        if math.isnan(left):
+            raise RelangError("laws.no_value", form=written, x=law.support[side])
+        if abs(left) > _SLACK:
             code = "laws.late_start" if side == 0 else "laws.early_end"
             raise RelangError(code, form=written, x=law.support[side], missing=left, mass=1 - left)
 
@@ -123,12 +124,16 @@ def _mass_by_hazard(law: DefinedLaw) -> float:
     return float(-np.expm1(-np.exp(settled(law.log_area("hazard", *law.support)))))
 
 
-def _check_agreement(law: DefinedLaw, first: Written) -> None:
+def check_agreement(law: DefinedLaw) -> None:
+    """Every further form must be what the first implies."""
     forms = law.definition.forms
-    alone = type(law.definition)(((first, forms[first]),), law.definition.positive)
+    if len(forms) == 1:
+        return
+    first = next(name for name in forms if name != "quantile")
+    alone = replace(law.definition, written=((first, forms[first]),))
     reference = DefinedLaw(alone, law.parameters, law.support)
     chances = np.array([0.03, 0.3, 0.6, 0.97])
-    x = law.quantile(chances) if "quantile" in forms else FormulaLaw.quantile(reference, chances)
+    x = reference.quantile(chances)
     expected = {
         "cdf": reference.cdf,
         "survival": reference.survival,
