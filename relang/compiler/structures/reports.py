@@ -102,5 +102,5 @@ def importance(assembly: Assembly, chances: Pair, measures: Sequence[Measure]) -
         with np.errstate(divide="ignore", over="ignore"):
             return given_failed / top if name == "raw" else top / given_working
 
-    values = {name: measure(name) for name in measures}
+    values: dict[str, Array] = {name: measure(name) for name in measures}
     return Table({"part": assembly.names, "probability": failed, **values})

@@ -191,8 +191,10 @@ class Structure(Object):
         if at is None and self.assembly.is_timed:
             raise RelangError("structures.needs_time", measure=measure)
 
-    def _time(self, at: Value) -> Any:
-        """A number, array or term. Where nothing changes with time, any unit will do."""
+    def _time(self, at: Value | None) -> Any:
+        """A number, array, term or None. Where nothing changes with time, any unit will do."""
+        if at is None:
+            return None
         if is_list(at):
             at = with_unit(*array_of(at))
         time = magnitude_in(at, self.unit or split_unit(at)[1], "the time")
@@ -214,7 +216,7 @@ class Structure(Object):
         try:
             pair = self._solved(part, part.chances, at)
         except NeedsValue:
-            time = None if at is None else self._time(at)
+            time = self._time(at)
             if np.ndim(time):
                 raise
             return part.formula(None if time is None else as_term(time))[side]
@@ -226,7 +228,7 @@ class Structure(Object):
         self, part: Part, solve: Callable[[Array | None], Pair], at: Value | None
     ) -> list[Value]:
         """Both results of `solve`, in the shape of `at`, with the errors of the parts added up."""
-        time = None if at is None else self._time(at)
+        time = self._time(at)
         if isinstance(time, Term):
             raise NeedsValue
         with recording() as ledger:
@@ -239,7 +241,7 @@ class Structure(Object):
     def _part_chances(self, at: Value | None, measure: str) -> Pair:
         if not self.assembly.is_restored or len(self.assembly.recurring_parts) > 1:
             self._check_has_time(at, measure)
-        time = None if at is None else self._time(at)
+        time = self._time(at)
         if np.ndim(time):
             raise RelangError("structures.not_a_time", found=described(at))
         when = When(None if time is None else np.array([float(time)]))

@@ -163,7 +163,8 @@ class Assembly(Part):
 
     @cached_property
     def _joint(self) -> Restored:
-        processes, failed = [], {}
+        processes = []
+        failed: dict[int, Term] = {}
         for group in self._interchangeable():
             part, name = self.parts[group[0]], self.names[group[0]]
             if isinstance(part, Repairable) and part.rates and len(group) > 1:

@@ -72,4 +72,4 @@ def _is_cut(network: Network, states: Array) -> Array:
             reached[[tail, head]] |= (
                 (reached[tail] | reached[head]) & ~is_broken & works[[tail, head]]
             )
-    return ~reached[list(network.terminals)].all(axis=0)
+    return np.logical_or.reduce(~reached[list(network.terminals)])

@@ -126,7 +126,8 @@ def exported_like(
     `number` gives the manager's variable for each level.
     """
     first_node = FIRST_PART + diagram.parts
-    part_of, root_of, roots = {}, {}, []
+    part_of, root_of = {}, {}
+    roots: list[Function] = []
     for level, variable in zip(diagram.levels, number, strict=True):
         if level.variable < first_node:
             part_of[variable] = level.variable - FIRST_PART

@@ -94,7 +94,8 @@ def described_tree(source: Source) -> Description:
 
 
 def _statements(source: Source) -> Iterator[list[Span]]:
-    position, tokens = 0, []
+    position = 0
+    tokens: list[Span] = []
     while position < len(source.text):
         found = _TOKEN.match(source.text, position)
         if found is None:

@@ -97,7 +97,7 @@ def read_xml(path: Path) -> Element:
     except DefusedXmlException:
         raise RelangError("exchange.entity", _span(source, *tree.place(), 1)) from None
     except ParseError as error:
-        place = _span(source, *error.position, 1)
+        place = _span(source, error.position[0], error.position[1], 1)
         raise RelangError("exchange.xml", place, cause=ErrorString(error.code)) from None
     except (LookupError, ValueError) as error:  # an encoding that the parser does not have
         raise RelangError("exchange.xml", Span(source, 0, 1), cause=error) from None

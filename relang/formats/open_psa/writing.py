@@ -56,7 +56,7 @@ def _formula(gate: Gate, inputs: list[Element]) -> Element:
         inputs = [
             x[0] if len(x) == 1 else _formula(gate, x) for x in (inputs[:half], inputs[half:])
         ]
-    formula = Element(gate.kind, {"min": str(gate.least)} if gate.kind == "atleast" else {})
+    formula = Element(str(gate.kind), {"min": str(gate.least)} if gate.kind == "atleast" else {})
     formula.extend(inputs)
     return formula
 
