@@ -145,7 +145,7 @@ class Checker:
         seen = set()
         for reference in references_at(node, place):
             name, span = reference.node.text, reference.node.span
-            definition = None if name in place.bound else module.value(name)
+            definition = None if name in place.bound - place.swept else module.value(name)
             through = self._dependencies.dependents(definition) if definition else frozenset()
             is_parameter = definition is not None and definition.kind == "param"
             is_read_indirectly = any(d in through and d is not definition for d in outside)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -36,9 +36,15 @@ class Place:
 
     bound: frozenset[str] = frozenset()
     callees: tuple[Node, ...] = ()
+    swept: frozenset[str] = frozenset()
 
     def binding(self, names: list[str]) -> Place:
-        return Place(self.bound.union(names), self.callees) if names else self
+        return Place(self.bound.union(names), self.callees, self.swept.difference(names))
+
+    def sweeping(self, names: list[str]) -> Place:
+        """Under `over`, a name that was a parameter is still that parameter."""
+        swept = self.swept.union(name for name in names if name not in self.bound)
+        return Place(self.bound.union(names), self.callees, swept)
 
 
 class Reference(NamedTuple):
@@ -62,7 +68,7 @@ def placed_nodes(root: Node, place: Place) -> Iterator[tuple[Node, Place]]:
 def _placed_children(node: Node, place: Place) -> list[tuple[Node, Place]]:
     kind, children = node.kind, node.children
     if kind == "call":
-        callee, inside = children[0], Place(place.bound, (*place.callees, children[0]))
+        callee, inside = children[0], replace(place, callees=(*place.callees, children[0]))
         receiver = [] if callee.kind == "name" else [(callee, place)]
         return receiver + [(child, inside) for child in children[1:]]
     if kind == "lambda":
@@ -81,7 +87,7 @@ def _placed_children(node: Node, place: Place) -> list[tuple[Node, Place]]:
     if kind == "test":
         return _placed_test_clauses(node, place)
     if kind in ("table", "plot") and (sweep := table_sweep(node)):
-        inside = place.binding([binding.children[0].text for binding in sweep.all("binding")])
+        inside = place.sweeping([binding.children[0].text for binding in sweep.all("binding")])
         return [*((child, inside) for child in children[:-1]), (children[-1], place)]
     return [(child, place) for child in children]
 
@@ -91,7 +97,8 @@ def _placed_loops(node: Node, place: Place) -> list[tuple[Node, Place]]:
     for child in node.children[1:]:
         placed.append((child, place))
         if child.kind in ("binding", "loop"):
-            place = place.binding([child.children[0].text])
+            enter = place.sweeping if child.kind == "binding" else place.binding
+            place = enter([child.children[0].text])
     return [(node.children[0], place), *placed]
 
 

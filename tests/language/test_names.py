@@ -50,6 +50,7 @@ def test_overrides_reach_through_definitions_and_closures_keep_theirs():
     found = model.evaluate("[c, c with (a = 2), c with (b = 0), g(1), f(1), c with (a = a + 2)]")
     assert found.value.tolist() == [3, 5, 1, 21, 3, 7]
     assert model.evaluate("c over a in 1..3").value.tolist() == [3, 5, 7]
+    assert model.evaluate("c - (c with (a = a^2)) over a in 1..3").value.tolist() == [0, -4, -12]
 
 
 def test_for_binds_a_local_name_and_leaves_the_parameter_alone():

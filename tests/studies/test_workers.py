@@ -27,7 +27,7 @@ system S {
 table S.availability with (n = 1), x = wear.law.survival(n) over n in 1..9
 show study = replicate(12, seed = 4, fit(exponential, wear.law.sample(10)).rate)
 show resampled = wear.bootstrap(shape, 20, seed = 2)
-show simulated = S.availability(method = "simulation", precision = 0.002) with (n = 2)
+show simulated = S.mean(u.failed, at = 3, method = "simulation", precision = 0.003) with (n = 2)
 show spread = interval(wear.law.mean, 0.5, method = "sampling", samples = 24)
 """
 LONG = "show sum(sum(k * x for k in 1..20000) over x in 1..{})"
