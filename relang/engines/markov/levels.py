@@ -10,7 +10,8 @@ from relang.values.operations import Array
 
 _TINY = 1e-300
 _STRONG = 0.25
-_GROUP_SIZE = 10
+_GROUP_SIZE = 6
+_FAVOUR_OF_GROUPS = 4.0
 _REVISITED = 200
 
 
@@ -69,9 +70,9 @@ class _Merger:
 
     def __init__(self, fine: Level, law: Array) -> None:
         self.groups = np.full(fine.size, -1, dtype=np.intp)
-        sizes = np.zeros(fine.size, dtype=np.intp)
+        sizes = np.zeros(fine.size, dtype=np.int32)
         count = _group(fine.starts, fine.origins, fine.rates, law, self.groups, sizes)
-        members = np.empty(fine.size, dtype=np.intp)
+        members = np.empty(fine.size, dtype=np.uint32)
         _list_members(self.groups, np.cumsum(sizes[:count]) - sizes[:count], members)
         starts = np.zeros(count + 1, dtype=np.uint32)
         self._places, origins = np.empty_like(fine.origins), np.empty_like(fine.origins)
@@ -145,11 +146,12 @@ def _group(
             flow = law[origins[arc]] * rates[arc]
             if flow > largest:
                 largest, source = flow, np.intp(origins[arc])
-        best = _STRONG * largest
+        best = 0.0
         for arc in range(starts[state], starts[state + 1]):
             flow, group = law[origins[arc]] * rates[arc], groups[origins[arc]]
-            if flow > best and (group < 0 or sizes[group] < _GROUP_SIZE):
-                best, source = flow, np.intp(origins[arc])
+            appeal = flow if group < 0 else _FAVOUR_OF_GROUPS * flow * (sizes[group] < _GROUP_SIZE)
+            if flow > _STRONG * largest and appeal > best:
+                best, source = appeal, np.intp(origins[arc])
         if groups[source] < 0:
             groups[source], sizes[count] = count, 1
             count += 1

@@ -86,14 +86,45 @@ def _batch_size(words_per_state: float) -> int:
     return int(max(worthwhile, _CACHED_WORDS / words_per_state))
 
 
+class _ArcLog:
+    """The transitions in the order in which they are found, in a few large pages.
+
+    Small arrays would go back to the allocator and not to the system, and so add to the peak.
+    """
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._by_move: dict[int, list[Array]] = defaultdict(list)
+        self._free = np.empty((2, 0), dtype=np.int32)
+
+    def add(self, move: int, sources: Array, targets: Array) -> None:
+        count = len(sources)
+        self.count += count
+        if count > self._free.shape[1]:
+            self._free = np.empty((2, self.count), dtype=np.int32)
+        arcs, self._free = self._free[:, :count], self._free[:, count:]
+        arcs[0], arcs[1] = sources, targets
+        self._by_move[move].append(arcs)
+
+    def drained(self, moves: int, number: Array) -> tuple[Array, Array, Array]:
+        """The sources and targets under new numbers, by move, and where each move's begin."""
+        ordered = np.empty((2, self.count), dtype=np.int32)
+        bounds, end = [0], 0
+        for move in range(moves):
+            for arcs in self._by_move.pop(move, ()):
+                start, end = end, end + arcs.shape[1]
+                ordered[:, start:end] = number.take(arcs)
+            bounds.append(end)
+        return ordered[0], ordered[1], np.array(bounds)
+
+
 class _Search:
     def __init__(self, process: Process, stop: Term) -> None:
         self.packing = Packing(process.variables)
         self.expander = Expander(process, stop)
         self.index = KeyIndex(self.packing.words)
         self.initial = self.index.add(initial_keys(process, self.packing))
-        self.transitions = 0
-        self.arcs: dict[int, list[tuple[Array, Array]]] = defaultdict(list)
+        self.arcs = _ArcLog()
         self.dormant: dict[int, list[Array]] = defaultdict(list)
         self.vanishing: list[Array] = []
         self.step_probabilities: list[Array] = [np.empty(0)]
@@ -105,7 +136,7 @@ class _Search:
             rows = Rows(self.packing, self.index.keys[:, done : done + batch])
             found = self._record(self.expander.expand(rows), done)
             done += rows.count
-            check_size(Rows(self.packing, self.index.keys), self.transitions)
+            check_size(Rows(self.packing, self.index.keys), self.arcs.count)
             fitting = _batch_size((found / rows.count + 1) * self.packing.words)
             batch = max(1, min(4 * batch, fitting))
             look_ahead.after_step(done, fitting)
@@ -114,14 +145,12 @@ class _Search:
         targets = self.index.add(expansion.successors(self.packing.words))
         start = 0
         for move, rows, _ in expansion.moves:
-            sources = np.add(rows, first, dtype=np.int32)
-            self.arcs[move].append((sources, targets[start : start + len(rows)]))
+            self.arcs.add(move, rows + first, targets[start : start + len(rows)])
             start += len(rows)
         for move, rows in expansion.dormant:
             self.dormant[move].append(rows + first)
         self.vanishing += [rows + first for rows in expansion.vanishing]
         self.step_probabilities += expansion.step_probabilities
-        self.transitions += len(targets)
         return len(targets)
 
     def skeleton(self) -> Skeleton:
@@ -137,21 +166,10 @@ class _Search:
             Rows(self.packing, keys.take(order, axis=1)),
             len(order) - int(np.count_nonzero(is_vanishing)),
             number[self.initial],
-            *self._renumbered_arcs(number),
+            *self.arcs.drained(self.expander.first_moves[-1] + 1, number),
             {move: number[np.concatenate(parts)] for move, parts in self.dormant.items()},
             np.concatenate(self.step_probabilities),
         )
-
-    def _renumbered_arcs(self, number: Array) -> tuple[Array, Array, Array]:
-        sources, targets = np.empty((2, self.transitions), dtype=np.int32)
-        bounds, end = [0], 0
-        for move in range(self.expander.first_moves[-1] + 1):
-            for old_sources, old_targets in self.arcs.pop(move, ()):
-                start, end = end, end + len(old_sources)
-                sources[start:end] = number.take(old_sources)
-                targets[start:end] = number.take(old_targets)
-            bounds.append(end)
-        return sources, targets, np.array(bounds)
 
 
 def initial_keys(process: Process, packing: Packing) -> Array:
