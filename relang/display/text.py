@@ -44,6 +44,10 @@ def finding_lines(finding: Finding) -> list[str]:
         return [
             finding.status if finding.status == "failed" else f"{finding.status}: {finding.reason}"
         ]
+    if finding.kind == "plot":
+        from relang.display.sketches import sketch_lines
+
+        return sketch_lines(finding.value)
     lines = value_lines(finding.shown)
     number, unit = split_unit(finding.shown)
     if finding.is_simulated and isinstance(number, float) and finding.error:

@@ -92,10 +92,7 @@ def finding_of(program: Program, definition: Definition, name: str) -> Finding:
     kind = definition.kind
     try:
         with guarded(definition.span), recording() as ledger:
-            if kind in ("table", "plot"):
-                value = tabulated(definition.statement, program.scope_of(definition))
-            else:
-                value = program.value_of(definition)
+            value = _value_of(program, definition)
             shown = summarised(value)
             number = split_unit(shown)[0]
             if isinstance(number, float) and math.isnan(number):
@@ -109,6 +106,16 @@ def finding_of(program: Program, definition: Definition, name: str) -> Finding:
         reason = note or f"the value is {'infinite' if number > 0 else 'minus infinity'}"
         return Finding(name, kind, "infinite", value, shown, method, None, reason)
     return Finding(name, kind, "ok", value, shown, method, _error(shown, ledger), note)
+
+
+def _value_of(program: Program, definition: Definition) -> Value:
+    if definition.kind == "plot":
+        from relang.runtime.plots.statement import plotted
+
+        return plotted(definition.statement, program.scope_of(definition))
+    if definition.kind == "table":
+        return tabulated(definition.statement, program.scope_of(definition))
+    return program.value_of(definition)
 
 
 def _error(shown: Value, ledger: Ledger) -> float:

@@ -19,7 +19,7 @@ from relang.values.units import PLAIN, Quantity, split_unit, with_unit
 from relang.work import warn
 
 # How many values stand for a range that has no step of its own.
-_GRID = {"table": 11, "plot": 101}
+_GRID = 11
 
 
 def tabulated(statement: Node, scope: Scope) -> Table:
@@ -28,10 +28,13 @@ def tabulated(statement: Node, scope: Scope) -> Table:
         raise RelangError("results.table_needs_sweep", statement.span)
     for option in node.all("named"):
         raise RelangError("results.table_option", option.span, name=option.children[0].text)
-    sweep = Sweep(node, scope)
+    return table_over(statement, Sweep(node, scope))
+
+
+def table_over(statement: Node, sweep: Sweep) -> Table:
     names = [variable.name for variable in sweep.variables]
     columns = _columns(statement, names)
-    points = sweep.points(_GRID[statement.kind])
+    points = sweep.points(_GRID)
     known = [in_one_pass(sweep, body, points) for body in columns.values()]
     tasks = [(point, [column.get(row) for column in known]) for row, point in enumerate(points)]
     rows = spread(partial(one_by_one, partial(_row, sweep, columns)), tasks, "table")

@@ -29,10 +29,12 @@ _METHOD = "least squares"
 _OBSERVED = "@observed"
 
 
-class _CurveEstimates(Estimates):
+class CurveEstimates(Estimates):
     """Lends `functions_at` to expressions in the estimates, and has them as fields."""
 
     curve: Curve
+    observed: tuple[Array, Array]
+    """The points that the curve should pass near."""
 
     def functions_at(self, values: Array) -> dict[str, Value]:
         return {"curve": self.curve.function("curve", self.curve.term, self.curve.y_unit, values)}
@@ -55,11 +57,12 @@ def _sizes(x: Array, y: Array) -> tuple[float, float, float]:
     return float(np.median(reach)), float(reach.max()), float(np.abs(y).max()) or 1.0
 
 
-class LeastSquares(_CurveEstimates):
+class LeastSquares(CurveEstimates):
     """Least squares is the likelihood of normal errors, here with the variance that they show."""
 
     def __init__(self, curve: Curve, x: Array, y: Array, weights: Array) -> None:
         self.curve, self._x, self._y, self._weights = curve, x, y, weights
+        self.observed = x, y
         self._spare = len(x) - len(curve.unknowns)
         if self._spare < 1:
             raise Undefined("inference.too_few_points", count=len(x), unknowns=len(curve.unknowns))
@@ -176,7 +179,7 @@ class History:
     ends: Array
 
 
-class Growth(_CurveEstimates):
+class Growth(CurveEstimates):
     """A Poisson process whose curve is the expected number of failures by each time."""
 
     def __init__(self, curve: Curve, history: History) -> None:
@@ -185,6 +188,8 @@ class Growth(_CurveEstimates):
             raise Undefined("fit.no_failures")
         order = np.lexsort((history.counts, history.starts, history.times))
         starts, times, counts = (a[order] for a in (history.starts, history.times, history.counts))
+        watched = len(history.ends) - np.searchsorted(np.sort(history.ends), times)
+        self.observed = times, np.cumsum(counts / np.maximum(watched, 1))
         exact, first = (starts == times) & (counts > 0), (starts == 0) & (counts > 0)
         later, at_end = (
             (counts > 0) & ~exact & ~first,

@@ -156,7 +156,7 @@ def _mean_and_sd(location: float, spread: float, unit: Unit) -> dict[str, Value]
 
 
 _normal_scores = np.vectorize(NormalDist().inv_cdf)
-_PAPERS = {
+PAPERS = {
     "weibull": _Paper(True, lambda p: np.log(-np.log1p(-p)), _shape_and_scale),
     "log_logistic": _Paper(True, lambda p: np.log(p / (1 - p)), _shape_and_scale),
     "lognormal": _Paper(True, _normal_scores, _mu_and_sigma),
@@ -165,8 +165,8 @@ _PAPERS = {
 
 
 def straight_line(family: Function, observations: Observations, response: str) -> Record:
-    if (paper := _PAPERS.get(family.name)) is None:
-        raise RelangError("inference.no_paper", name=family.name, known=", ".join(_PAPERS))
+    if (paper := PAPERS.get(family.name)) is None:
+        raise RelangError("inference.no_paper", name=family.name, known=", ".join(PAPERS))
     lives, unit = observations.lives, observations.unit
     if lives.entry is not None or (lives.counts % 1).any():
         raise RelangError("inference.no_ranks")

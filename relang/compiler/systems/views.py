@@ -23,13 +23,13 @@ class StateGraph(Object):
     described = "a graph of states"
 
     def __init__(self, process: Process, up: Term | None, time: Unit) -> None:
-        self.space, self._up, self.time = explore(process), up, time
+        self.space, self.up, self.time = explore(process), up, time
 
     @cached_property
     def graph(self) -> Any:
         """A `networkx.MultiDiGraph` as `views.state_graph` makes it, whose nodes also have `up`."""
         graph = views.state_graph(self.space)
-        for number, is_up in enumerate(() if self._up is None else self.space.values(self._up)):
+        for number, is_up in enumerate(() if self.up is None else self.space.values(self.up)):
             graph.nodes[number]["up"] = bool(is_up)
         return graph
 

@@ -47,6 +47,11 @@ class LifeData:
         return self.upper == np.inf
 
     @property
+    def is_timed_exactly(self) -> bool:
+        """Whether the time of every failure is known, and not just an interval."""
+        return bool((self.exact | self.running).all())
+
+    @property
     def counts(self) -> Array:
         return np.ones(len(self.lower)) if self.count is None else self.count
 

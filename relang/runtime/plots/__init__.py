@@ -1,0 +1,1 @@
+"""The `plot` statement: what a picture shows. How it looks is left to `display`."""
