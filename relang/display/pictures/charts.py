@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import textwrap
 from typing import Any
 
@@ -18,6 +17,7 @@ from relang.values.dates import DATE
 from relang.values.operations import Array
 
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
+_LONGEST_NAME = 48
 _MOST_KEYS_INSIDE = 6
 _MOST_POINTS_AS_SHAPES = 3000
 _SHARES = (0.5, 0.1, 0.9, 0.01, 0.99, *(10.0**-k for k in range(3, 10)), 0.999, 0.9999)
@@ -38,6 +38,10 @@ def chart_figure(chart: Chart) -> Figure:
     return figure
 
 
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 1]}…"
+
+
 def _add_note(figure: Figure, note: str) -> None:
     if note:
         figure.text(1, 0, note, ha="right", va="top", size=8.5, color=FAINT)
@@ -47,10 +51,10 @@ def _draw_panel(axes: Axes, panel: Panel, across: Axis) -> None:
     up = panel.axis
     axes.set(xscale="log" if across.scale == "log" else "linear")
     axes.set(yscale="log" if up.scale == "log" else "linear")
-    keys = [(_draw(axes, series, across, up), series.name) for series in panel.series]
-    if not any(series.style in ("points", "marked") for series in panel.series):
+    keys = [(_draw(axes, series, across, up), _shortened(series.name)) for series in panel.series]
+    if up.is_paper or not any(series.style in ("points", "marked") for series in panel.series):
         axes.margins(x=0)
-    axes.set_ylabel(textwrap.fill(up.label, 44))
+    axes.set_ylabel(textwrap.fill(up.label, 46))
     _mark_numbers(axes.xaxis, across)
     if up.is_paper:
         _mark_paper(axes, panel)
@@ -108,11 +112,16 @@ def _mark_numbers(ruler: Ruler, axis: Axis) -> None:
 
 
 def _tick_text(number: float, ruler: Ruler) -> str:
-    low, high = ruler.get_view_interval()
-    if ruler.get_scale() == "linear":
-        number = round(number, 6 - math.floor(math.log10(abs(high - low))))
-    size = max(abs(low), abs(high)) if ruler.get_scale() == "linear" else abs(number)
-    return _number_text(number, 13, size)
+    """The ticks of a linear scale all have as many decimals as their step needs."""
+    ticks = ruler.get_majorticklocs()
+    if ruler.get_scale() == "log" or len(ticks) < 2:
+        return _number_text(number, 12, abs(number))
+    step, size = float(f"{ticks[1] - ticks[0]:.2g}"), max(map(abs, ruler.get_view_interval()))
+    decimals = len(np.format_float_positional(step).partition(".")[2])
+    number = round(number, decimals) + 0.0
+    if 1e-3 <= size < 1e7:
+        return f"{number:,.{decimals}f}".replace("-", "−")
+    return _number_text(number, 12, size)
 
 
 def _number_text(number: float, digits: int, size: float) -> str:
@@ -153,7 +162,7 @@ def bars_figure(bars: Bars) -> Figure:
         _draw_bars(axes, axis, magnitudes)
         if count > 2 and axis.scale == "linear":
             axes.xaxis.set_major_locator(ticker.MaxNLocator(3, steps=(1, 2, 5, 10)))
-    row[0].set_yticks(rows, [textwrap.shorten(x, 48, placeholder="…") or x for x in bars.labels])
+    row[0].set_yticks(rows, [*map(_shortened, bars.labels)])
     row[0].tick_params(axis="y", labelcolor=INK, labelsize=9.5)
     row[0].set_ylim(len(rows) - 0.4, -0.6)
     if bars.title:

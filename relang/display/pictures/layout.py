@@ -17,7 +17,7 @@ from relang.values.operations import Array
 
 Pair = tuple[int, int]
 
-_BENDS = (0, 18, -18, 36, -36, 58, -58, 84, -84, 115, -115, 150, -150)
+_BENDS = (0, 15, -15, 34, -34, 58, -58, 84, -84, 115, -115, 150, -150)
 _SPOTS = (0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82)
 _SAMPLES = np.linspace(0, 1, 121)[:, None]
 _WIDEST = 900
@@ -85,7 +85,10 @@ def routed_arcs(nodes: Boxes, arcs: Sequence[Pair]) -> dict[Pair, Array]:
     """Points along each arc, from the edge of one node to the edge of the other."""
     routes: dict[Pair, Array] = {}
     for source, target in sorted(arcs, key=lambda arc: math.dist(*nodes.centres[list(arc)])):
-        bends = [bend for bend in _BENDS if bend > 0] if (target, source) in arcs else _BENDS
+        bends: Sequence[float] = _BENDS
+        if (target, source) in arcs:  # one above the other, the two need room for their labels
+            across = abs(nodes.centres[source, 0] - nodes.centres[target, 0])
+            bends = [bend for bend in _BENDS if bend > (0 if across else 20)]
         taken = np.concatenate([route[::4] for route in routes.values()] or [np.empty((0, 2))])
         choices = [(bend, _curve(nodes, source, target, bend)) for bend in bends]
         costs = [abs(bend) / 6 + _obstruction(curve, nodes, taken) for bend, curve in choices]
@@ -105,7 +108,7 @@ def _obstruction(curve: Array, nodes: Boxes, taken: Array) -> float:
     """Passing through a node is far worse than running beside another arc."""
     inner = curve[len(curve) // 8 : -len(curve) // 8]
     gaps = np.abs(inner[::3, None] - taken).max(axis=2)
-    return 20 * nodes.holding(inner, 4.0).sum() + 1.5 * (gaps < 4).any(axis=1).sum()
+    return 20 * nodes.holding(inner, 4.0).sum() + 0.6 * (gaps < 4).any(axis=1).sum()
 
 
 def placed_labels(nodes: Boxes, routes: dict[Pair, Array], sizes: dict[Pair, Array]) -> Boxes:

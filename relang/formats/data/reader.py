@@ -20,6 +20,7 @@ from relang.formats.data.layout import layout_of
 from relang.formats.data.numbers import is_number, marks_shown, numbers, plain_numbers, unit_named
 from relang.formats.data.sheet import Cell, Options, Row, Sheet, Unreadable, cell_text, is_gap
 from relang.formats.files import read_bytes
+from relang.values.columns import column_length
 from relang.values.objects import Value
 from relang.values.tables import Origin, Table
 from relang.values.units import PLAIN, Unit, quantity
@@ -52,6 +53,21 @@ def table_of(data: bytes, file: str, options: Options) -> Table:
         for heading, (_, column) in zip(headings, kept, strict=True)
     }
     return Table(columns, Origin(file, np.array(body.lines, dtype=int)))
+
+
+def table_of_columns(origin: str, titled: Sequence[tuple[str, Value]]) -> Table:
+    """Columns from another program. A list holds cells to be read; all else is read already."""
+    lines = list(range(1, 1 + column_length(titled[0][1]))) if titled else []
+    unread = [column for _, column in titled if isinstance(column, list)]
+    reader = _ColumnReader(Sheet(origin, [], lines, ","), [*unread], Options())
+    columns = {}
+    for heading, (_, column) in zip(_headings([t for t, _ in titled]), titled, strict=True):
+        is_numbers = isinstance(column, np.ndarray) and column.dtype != bool
+        if isinstance(column, list) or (heading.is_repeated and is_numbers):
+            columns[heading.name] = reader.column(heading, list(column))
+        else:
+            columns[heading.name] = quantity(column, heading.unit) if is_numbers else column
+    return Table(columns, Origin(origin, np.array(lines, dtype=int)))
 
 
 def _columns(rows: list[Row]) -> list[list[Cell]]:

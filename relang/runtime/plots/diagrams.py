@@ -89,7 +89,7 @@ def _arc_label(event: Event | None, data: dict[str, float], time: Unit) -> str:
         return f"{data['probability']:.3g}"
     name = "" if "->" in event.name else event.name
     if "rate" in data:
-        return f"{name} {data['rate'] * time.size:.3g}".strip()
+        return f"{name}: {data['rate'] * time.size:.3g}".removeprefix(": ")
     if isinstance(event.timing, Calendar):
         name = f"{name} every {brief(with_unit(event.timing.period, time))}".strip()
     elif not name:

@@ -21,10 +21,11 @@ from relang.errors import RelangError
 from relang.runtime.plots.axes import readable_unit
 from relang.runtime.plots.options import Options
 from relang.runtime.plots.pictures import Axis, Chart, Panel, Series, numbers_of
+from relang.values.columns import key_numbers
 from relang.values.lists import brief
 from relang.values.objects import Record, Value
 from relang.values.operations import Array
-from relang.values.units import PLAIN, Unit, split_unit, with_unit
+from relang.values.units import HOUR, PLAIN, Unit, split_unit, with_unit
 from relang.work import warn
 
 _MOST_LEVELS = 8
@@ -74,7 +75,8 @@ def _lives(name: str, value: Value) -> Iterator[Life]:
     elif isinstance(value, Staircase):
         yield Life(name, value.unit, staircase=value)
     elif isinstance(value, Fit):
-        yield from _fitted(name, value)
+        family = value.candidate.name
+        yield from _fitted(f"{name} ({family})" if family and name.isidentifier() else name, value)
     elif isinstance(value, Record):
         law, (times, shares) = value.fields["law"], value.fields["points"].columns.values()
         yield Life(name, law.unit, law, ranks=(split_unit(times)[0], shares))
@@ -93,19 +95,17 @@ def _fitted(name: str, fit: Fit) -> Iterator[Life]:
     if not examples:
         yield Life(name, unit, fit.law_at(fit.values), fit, fit.law_at, fit.lives)
         return
-    if type(fit) is not Fit or not examples.keys() <= fit.lives.covariates.keys():
+    keys = list(fit.lives.covariates.values())
+    groups = key_numbers(keys) if type(fit) is Fit else None
+    if groups is None or groups.max() >= _MOST_LEVELS:
         raise RelangError("plots.covariates", name=name, most=_MOST_LEVELS)
-    columns = np.column_stack([fit.lives.covariates[covariate] for covariate in examples])
-    levels, groups = np.unique(columns, axis=0, return_inverse=True)
-    if len(levels) > _MOST_LEVELS:
-        raise RelangError("plots.covariates", name=name, most=_MOST_LEVELS)
-    for number, level in enumerate(levels.tolist()):
-        pairs = zip(examples.items(), level, strict=True)
-        values = {n: with_unit(x, split_unit(example)[1]) for (n, example), x in pairs}
+    for number in range(groups.max() + 1):
+        members = np.flatnonzero(groups == number)
+        row = fit.observations.table.row(int(fit.observations.rows[members[0]]))
+        values = {covariate: row.field(covariate) for covariate in examples}
         label = ", ".join(f"{covariate} = {brief(x)}" for covariate, x in values.items())
         law_at = partial(_law_at_level, fit, values)
-        data = fit.lives.take(np.flatnonzero(groups.ravel() == number))
-        yield Life(label, unit, law_at(fit.values), fit, law_at, data)
+        yield Life(label, unit, law_at(fit.values), fit, law_at, fit.lives.take(members))
 
 
 def _law_at_level(fit: Fit, covariates: Mapping[str, Value], estimates: Array) -> LawValue:
@@ -132,14 +132,16 @@ def life_chart(subjects: Mapping[str, Value], options: Options) -> Chart:
 
 def _axes(kind: str, lives: list[Life], times: Array, options: Options) -> tuple[Axis, Axis]:
     unit = readable_unit(lives[0].unit, times)
-    across, name = Axis("time", unit), _NAMES.get(kind, kind.replace("_", " "))
+    across, name = Axis("time" if unit.dimension == HOUR.dimension else "x", unit), _NAMES.get(kind, kind.replace("_", " "))
     if kind != "probability":
         is_rate = kind in ("pdf", "hazard") and not any(map(_is_discrete, lives))
+        name = "probability" if kind == "pdf" and not is_rate else name
         return options.axis("x", across, times), Axis(name, unit**-1 if is_rate else PLAIN)
     family = next((life.law.name for life in lives if life.law), "")
     paper = family if family in PAPERS else "weibull" if times.min() >= 0 else "normal"
     across = replace(across, scale="log" if PAPERS[paper].is_logarithmic else "linear")
-    return options.labelled("x", across), options.labelled("y", Axis(name, scale=paper))
+    up = Axis(f"{name}, on {paper.replace('weibull', 'Weibull')} paper", scale=paper)
+    return options.labelled("x", across), options.labelled("y", up)
 
 
 def _is_discrete(life: Life) -> bool:
@@ -160,24 +162,31 @@ def _grid(times: Array, scale: str, count: int) -> Array:
 def _all_series(
     lives: list[Life], kind: str, grid: Array, options: Options
 ) -> tuple[list[Series], str]:
-    """Bounds are drawn for one estimate alone, or if a `level` is asked for."""
-    estimated = [life for life in lives if life.fit or life.staircase]
-    level = options.read("level", 0.95 if len(estimated) == 1 else None) if estimated else None
-    if level is not None:
-        check_level(level)
+    bounded, level = _bounded(lives, options)
     series: list[Series] = []
     has_staircase = any(life.staircase for life in lives)
     for colour, life in enumerate(lives):
-        if life.law:
-            series.append(replace(_law_series(life, kind, grid, level), colour=colour))
-        if life.staircase:
-            series.append(replace(_staircase(life, kind, level), colour=colour))
+        own = level if life in bounded else None
+        drawn = _law_series(life, kind, grid, own) if life.law else _staircase(life, kind, own)
+        series.append(replace(drawn, colour=colour))
         alike = [other for other in lives if _have_same_data(other, life)] or [life]
         if life is alike[-1] and not has_staircase and (seen := _data_series(life, kind)):
             is_own = len(alike) == 1 and len(lives) > 1
             series.append(replace(seen, name="", colour=colour) if is_own else seen)
     has_bounds = any(each.band for each in series)
     return series, f"Shaded: {100 * level:g}% pointwise bounds" if has_bounds else ""
+
+
+def _bounded(lives: list[Life], options: Options) -> tuple[list[Life], float]:
+    """Unless a `level` is asked for, bounds go to a lone staircase, or else to a lone fit."""
+    staircases = [life for life in lives if life.staircase]
+    estimated = staircases + [life for life in lives if life.fit]
+    level = options.read("level", None) if estimated else None
+    if level is None:
+        chosen = staircases or estimated
+        return chosen if len(chosen) == 1 else [], 0.95
+    check_level(level)
+    return estimated, level
 
 
 def _have_same_data(one: Life, other: Life) -> bool:
@@ -189,11 +198,12 @@ def _have_same_data(one: Life, other: Life) -> bool:
 
 def _law_series(life: Life, kind: str, grid: Array, level: float | None) -> Series:
     assert life.law is not None
-    low, high = split_unit(life.law.support())[0]
+    low, high = (split_unit(end)[0] for end in life.law.support())
     if _is_discrete(life):
         grid = np.unique(np.round(grid))
-    if kind == "hazard":
-        grid = grid[(grid >= low) & (grid < high)]
+    if kind == "hazard":  # which would dwarf the other curves where hardly a unit is left
+        high = high if life.data else split_unit(life.law.quantile(0.999))[0]
+        grid = grid[(grid >= low if _is_discrete(life) else grid > low) & (grid < high)]
     measure = getattr(life.law, "cdf" if kind == "probability" else kind)
     y = split_unit(measure(with_unit(grid, life.unit)))[0]
     series = Series(life.name, grid, y, "marked" if _is_discrete(life) else "line")

@@ -22,6 +22,8 @@ from relang.values.lists import described
 from relang.values.objects import Object, Value
 from relang.values.tables import Table
 
+_LONGEST_TITLE = 48
+
 
 def is_illustrated(value: Value) -> bool:
     """Whether a report or a notebook shows its picture unasked."""
@@ -39,7 +41,7 @@ def picture_of(subjects: Mapping[str, Value], options: Options) -> Picture:
     picture = _alone(name, value, options)
     if len(subjects) > 1:
         raise RelangError("plots.not_together", name=name, found=described(value))
-    return replace(picture, title=name)
+    return replace(picture, title=name if len(name) <= _LONGEST_TITLE else "")
 
 
 def _spread(name: str, value: Value) -> list[tuple[str, Value]]:
