@@ -15,6 +15,13 @@ __all__ = ["Limits", "Model", "RelangError", "Result", "load", "loads"]
 __version__ = "0.1.0"
 
 
+def load_ipython_extension(shell: Any) -> None:
+    """IPython calls this for `%load_ext relang`."""
+    from relang.frontends.notebook import RelangMagics
+
+    shell.register_magics(RelangMagics)
+
+
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that `relang --help` and the editors' tools need no NumPy.
     if name not in __all__:

@@ -36,7 +36,7 @@ def _process(value: Value, format_name: str) -> tuple[Process, Term | None]:
     raise _refusal(value, format_name, "a system or a structure")
 
 
-def _graph(value: Value, format_name: str) -> Any:
+def graph_of(value: Value, format_name: str) -> Any:
     if isinstance(value, System):
         return value.graph().graph
     if isinstance(value, Structure):
@@ -63,7 +63,7 @@ def _open_psa(name: str, value: Value) -> str:
 WRITERS: dict[str, Callable[[str, Value], str]] = {
     "prism": _prism,
     "open-psa": _open_psa,
-    "dot": lambda name, value: dot_text(name, _graph(value, "DOT")),
-    "graphml": lambda _, value: graphml_text(_graph(value, "GraphML")),
+    "dot": lambda name, value: dot_text(name, graph_of(value, "DOT")),
+    "graphml": lambda _, value: graphml_text(graph_of(value, "GraphML")),
     "mtx": lambda name, value: matrix_market_text(name, _process(value, "Matrix Market")[0]),
 }

@@ -8,6 +8,8 @@ from html import escape
 
 import numpy as np
 
+from relang.compiler.formulas.equations import Equations
+from relang.compiler.formulas.value import Formula
 from relang.display.numbers import digits_text
 from relang.display.pictures import rendered
 from relang.display.text import column_heading, column_texts, finding_lines, value_lines
@@ -47,10 +49,14 @@ def grid(headings: Sequence[str], rows: Iterable[Sequence[str]], texts: Sequence
     return tag("table", *head, tag("tbody", *(row("td", cells) for cells in rows)))
 
 
+def latex_of(value: Value) -> str:
+    return value.latex() if isinstance(value, Formula | Equations) else ""
+
+
 def is_single(finding: Finding) -> bool:
     """Whether it takes one row, in a table of results."""
-    if finding.status != "ok":
-        return True
+    if finding.status != "ok" or latex_of(finding.value):
+        return finding.status != "ok"
     return not isinstance(finding.shown, Table | Record) and len(value_lines(finding.shown)) == 1
 
 

@@ -7,7 +7,15 @@ from contextlib import suppress
 from itertools import groupby
 from typing import Any
 
-from relang.display.html import is_single, picture_html, provenance, singles_html, tag, value_html
+from relang.display.html import (
+    is_single,
+    latex_of,
+    picture_html,
+    provenance,
+    singles_html,
+    tag,
+    value_html,
+)
 from relang.display.pictures import rendered
 from relang.display.text import findings_text
 from relang.errors import RelangError
@@ -22,7 +30,7 @@ _UNTOUCHED = "tex2jax_ignore mathjax_ignore"
 
 def displays(findings: Sequence[Finding]) -> Iterator[Forms]:
     """Numbers that follow one another share a table."""
-    for are_rows, run in groupby(findings, lambda f: is_single(f) and not latex_of(f.value)):
+    for are_rows, run in groupby(findings, is_single):
         for group in [list(run)] if are_rows else ([finding] for finding in run):
             rich = _as_html(singles_html(group)) if are_rows else _rich_forms(group[0])
             yield {"text/plain": findings_text(group), **rich}
@@ -35,7 +43,7 @@ def _as_html(*parts: str) -> Forms:
 def _rich_forms(finding: Finding) -> Forms:
     """Without matplotlib there are no pictures, and a plot is left with its sketch."""
     if latex := latex_of(finding.value):
-        return {"text/latex": f"$\\displaystyle {latex}$"}
+        return {"text/latex": f"$\\displaystyle {' '.join(latex.split())}$"}
     if finding.kind == "plot":
         with suppress(RelangError):
             svg, png = (rendered(finding.value, name) for name in ("svg", "png"))

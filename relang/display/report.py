@@ -9,19 +9,23 @@ from pathlib import Path
 from relang.display.html import (
     Html,
     grid,
+    image_html,
     is_single,
     joined,
+    latex_of,
     picture_html,
     provenance,
     singles_html,
     tag,
     value_html,
 )
-from relang.display.text import finding_lines
+from relang.display.text import finding_lines, value_lines
 from relang.errors import Diagnostic
 from relang.runtime.plots.pictures import Picture
 from relang.runtime.results import Finding
 from relang.values.lists import described
+
+MARK = '<meta name="generator" content="relang">'
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _LONGEST_VALUE = 80
@@ -36,7 +40,7 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Report:
-    """`listings` has the highlighted text of each file, and `pictures` those that no plot asks for."""
+    """`listings` has each file, highlighted, and `pictures` those that no plot asks for."""
 
     title: str
     introduction: str
@@ -56,7 +60,9 @@ def report_html(report: Report) -> str:
         "Tables": [_detail(finding) for finding in answered if finding.kind == "table"],
         "Plots": [_plot(finding) for finding in answered if finding.kind == "plot"],
         "Parameters": _parameters(report.parameters),
-        "Diagrams and fits": [_figure(picture_html(p, name)) for name, p in report.pictures.items()],
+        "Diagrams and fits": [
+            _figure(picture_html(p, name)) for name, p in report.pictures.items()
+        ],
         "Model": [joined([tag("h3", name), text]) for name, text in report.listings.items()],
     }
     present = {title: parts for title, parts in sections.items() if parts}
@@ -77,6 +83,7 @@ def _anchor(title: str) -> str:
 
 def _head(title: str) -> Iterator[Html]:
     yield tag("meta", charset="utf-8")
+    yield Html(MARK)
     yield tag("meta", content=_POLICY, **{"http-equiv": "Content-Security-Policy"})
     yield Html('<meta name="viewport" content="width=device-width, initial-scale=1">')
     yield Html('<link rel="icon" href="data:,">')
@@ -85,8 +92,8 @@ def _head(title: str) -> Iterator[Html]:
 
 
 def _results(findings: Sequence[Finding]) -> list[Html]:
-    singles = [f for f in findings if is_single(f) and not latex_of(f.value)]
-    others = [f for f in findings if f.kind == "show" and f not in singles]
+    singles = [f for f in findings if is_single(f)]
+    others = [f for f in findings if f.kind == "show" and not is_single(f)]
     return [*[_scrolling(singles_html(singles))] * bool(singles), *map(_detail, others)]
 
 
@@ -96,7 +103,17 @@ def _scrolling(content: Html) -> Html:
 
 def _detail(finding: Finding) -> Html:
     heading = tag("h3", finding.name, " ", tag("small", provenance(finding)))
-    return joined([heading, _scrolling(value_html(finding.shown))])
+    if not latex_of(finding.value):
+        return joined([heading, _scrolling(value_html(finding.shown))])
+    text = tag("pre", "\n".join(value_lines(finding.shown)))
+    return joined([heading, *_typeset(latex_of(finding.value)), text])
+
+
+def _typeset(latex: str) -> list[Html]:
+    from relang.display.pictures.rendering import formula_image
+
+    svg = formula_image(latex)
+    return [_figure(image_html(svg, latex))] if svg else []
 
 
 def _plot(finding: Finding) -> Html:
@@ -120,5 +137,6 @@ def _parameters(parameters: Sequence[Parameter]) -> list[Html]:
 def _setting(parameter: Parameter) -> Html:
     finding = parameter.finding
     text = finding_lines(finding)[0] if is_single(finding) else ""
+    text = "not set" if finding.status == "failed" else text
     text = text if 0 < len(text) <= _LONGEST_VALUE else described(finding.value)
     return joined([text, *[tag("small", " (set for this report)")] * parameter.is_set])

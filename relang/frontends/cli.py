@@ -20,6 +20,8 @@ COMMANDS = {
     "export": "write a system, structure or graph in another tool's format",
     "verify": "recompute each result by another method, and say whether they agree",
     "explain": "print the variables and events that a system stands for, and its method",
+    "report": "write one HTML page with a model, its results and its pictures",
+    "repl": "work at a prompt, as `relang` alone does; `-i FILE` starts with a model",
     "fmt": "lay out models in the standard way",
     "lsp": "serve an editor, over standard input and output",
 }
@@ -50,9 +52,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(arguments: list[str]) -> int:
+    first = arguments[0] if arguments else "-"
+    if first.startswith("-") and first not in ("-h", "--help", "--version"):
+        arguments = ["repl", *arguments]
     parser = argparse.ArgumentParser(prog="relang", description=relang.__doc__)
     parser.add_argument("--version", action="version", version=f"relang {relang.__version__}")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name, purpose in COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose)
         if arguments[:1] == [name]:

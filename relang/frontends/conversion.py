@@ -48,7 +48,9 @@ def language_value(name: str, value: Any) -> Value:
         check_items(math.prod(value.shape), f"`{name}`")
         value = value.toarray()
     if hasattr(value, "__array__") and not isinstance(value, type):
-        return _array(name, np.ma.filled(value.astype(float), np.nan) if np.ma.isMA(value) else value)
+        return _array(
+            name, np.ma.filled(value.astype(float), np.nan) if np.ma.isMA(value) else value
+        )
     raise _refusal(name, value)
 
 

@@ -11,11 +11,11 @@ from typing import Any
 
 from relang.errors import Diagnostic, RelangError, Source, nearest
 from relang.formats.files import FileAccess
-from relang.frontends.host import lent_values
+from relang.frontends.host import lent_value, lent_values
 from relang.frontends.result import Result
-from relang.frontends.settings import host_value
+from relang.frontends.settings import written_value
 from relang.runtime.audit import in_text_order
-from relang.runtime.loading import Loader, model_source, packed, unpacked
+from relang.runtime.loading import Loader, Texts, model_source, module_of, texts_of
 from relang.runtime.program import Program
 from relang.runtime.results import finding_of, guarded, outputs
 from relang.semantics.modules import Definition, Module
@@ -114,8 +114,10 @@ class Model:
         """A new model with other parameter values. A quantity is given as text, like "8 h"."""
         with self._at_work():
             program = self._program
-            given = {name: host_value(program, name, value) for name, value in values.items()}
-            settings = self._settings | given
+            settings = self._settings | {
+                name: written_value(program, name, x) if isinstance(x, str) else lent_value(name, x)
+                for name, x in values.items()
+            }
             return Model(program.module, program.files, self._limits, settings, self._host)
 
     @property
@@ -149,9 +151,11 @@ class Model:
     def __reduce__(self) -> tuple[Any, ...]:
         """As text, which is small however deep its tree. What was computed stays behind."""
         module, files = self._program.module, self._program.files
-        return _restored, (packed(module), files, self._limits, self._settings, self._host)
+        return _restored, (texts_of(module), files, self._limits, self._settings, self._host)
 
 
-def _restored(texts: Any, files: FileAccess, limits: Limits, *values: Mapping[str, Value]) -> Model:
+def _restored(
+    texts: Texts, files: FileAccess, limits: Limits, *values: Mapping[str, Value]
+) -> Model:
     with working(Work(limits)), guarded(None):
-        return Model(unpacked(texts), files, limits, *values)
+        return Model(module_of(texts), files, limits, *values)

@@ -13,13 +13,13 @@ from IPython.core.interactiveshell import InteractiveShell
 from IPython.core.magic import Magics, cell_magic, line_magic, magics_class, no_var_expand
 from IPython.display import display
 
-from relang.display.notebooks import rich_forms
+from relang.display.notebooks import displays
 from relang.errors import RelangError, Source
 from relang.frontends.host import lent_value
 from relang.frontends.interactive.entries import is_expression
 from relang.frontends.interactive.session import Session
 from relang.frontends.result import Result
-from relang.runtime.results import Finding, guarded
+from relang.runtime.results import Finding, failures_of, guarded
 from relang.syntax.lexer import tokenize
 from relang.syntax.sources import source_from_text
 from relang.values.objects import Function, Value
@@ -55,8 +55,8 @@ class RelangMagics(Magics):
             else:
                 added = session.define(source, Path.cwd())
                 findings = list(session.findings([*added, *session.outdated()]))
-            if answers := [finding for finding in findings if finding.status != "failed"]:
-                display(rich_forms(answers), raw=True)
+            for forms in displays([finding for finding in findings if finding.status != "failed"]):
+                display(forms, raw=True)
             self._export(findings)
             _raise_failures(findings)
 
@@ -113,9 +113,8 @@ def _fingerprint(value: Value) -> bytes | None:
 
 
 def _raise_failures(findings: list[Finding]) -> None:
-    faults = (f.fault for f in findings if f.fault and f.status == "failed")
-    if errors := {str(error): error for fault in faults for error in fault.diagnostics}:
-        raise RelangError.of(errors.values())
+    if errors := failures_of(findings):
+        raise RelangError.of(errors)
 
 
 class _Shown(RelangError):

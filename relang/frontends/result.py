@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from copy import deepcopy
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -49,8 +50,8 @@ class Result(Convertible):
     def value(self) -> Any:
         """In `unit`: a float, bool, str, array or list, or a dict for a record or a table.
 
-        A graph is a networkx graph, and a large generator a `scipy.sparse` array. If the result
-        is undefined, it is None.
+        A system's graph is a networkx graph, a large generator a `scipy.sparse` array, and a
+        formula a sympy expression. If the result is undefined, it is None.
         """
         native = self._native()
         return python_value(self._finding.shown) if native is None else native
@@ -106,9 +107,8 @@ class Result(Convertible):
         library, shown = optional_module("pandas", "notebook"), self._finding.shown
         self._defined()
         value = python_value(shown)
-        if isinstance(shown, Table) or getattr(value, "ndim", 0) == 2:
-            converted = library.DataFrame(value)
-        elif isinstance(shown, tuple) and shown and all(isinstance(x, Record) for x in shown):
+        are_records = isinstance(shown, tuple) and all(isinstance(x, Record) for x in shown)
+        if isinstance(shown, Table) or are_records or getattr(value, "ndim", 0) == 2:
             converted = library.DataFrame(value)
         elif isinstance(value, dict | list) or getattr(value, "ndim", 0) == 1:
             converted = library.Series(value, name=self._finding.name)
@@ -169,10 +169,10 @@ class Result(Convertible):
         return findings_text([self._finding])
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        from relang.display.notebooks import rich_forms
+        from relang.display.notebooks import displays
 
         with self._at_work():
-            return rich_forms([self._finding])
+            return next(displays([self._finding]))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A law, a system and the like stay behind with their model, and leave their summary."""
@@ -188,4 +188,4 @@ class _Kept(Object):
         self._native = native
 
     def native(self) -> Any:
-        return self._native.copy()
+        return deepcopy(self._native)

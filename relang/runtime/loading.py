@@ -9,6 +9,7 @@ from relang.errors import Diagnostic, RelangError, Source, nearest
 from relang.formats.files import FileAccess, read_bytes
 from relang.resources import resource_folder
 from relang.semantics.modules import Module
+from relang.syntax.markdown import fenced_model, is_markdown
 from relang.syntax.parser import parse
 from relang.syntax.sources import source_from_bytes, source_from_text, unquoted
 from relang.syntax.tree import Node
@@ -19,6 +20,11 @@ PRELUDE = "laws"
 
 def read_source(path: Path) -> Source:
     return source_from_bytes(str(path), read_bytes(path, current_work().limits.source_bytes + 1))
+
+
+def model_source(path: Path) -> Source:
+    """The text of a model's file, or the `rel` code fences of a Markdown file."""
+    return fenced_model(read_source(path)) if is_markdown(path) else read_source(path)
 
 
 class Loader:
@@ -59,6 +65,32 @@ class Loader:
         if module is None:
             raise RelangError("names.use_cycle", name=name)
         return module
+
+
+Texts = tuple[Source, Path | None, tuple["Texts | str", ...]]
+"""A module's text and folder, and those of the modules that it uses, or their stdlib names."""
+
+
+def texts_of(module: Module, known: dict[Module, Texts] | None = None) -> Texts:
+    known = {} if known is None else known
+    if module not in known:
+        uses = (
+            Path(used.source.name).stem if used.source.is_stdlib else texts_of(used, known)
+            for used in module.uses
+        )
+        known[module] = module.source, module.folder, tuple(uses)
+    return known[module]
+
+
+def module_of(texts: Texts, known: dict[Source, Module] | None = None) -> Module:
+    """The module that `texts_of` was given, with no need of its files."""
+    (source, folder, uses), known = texts, {} if known is None else known
+    if source not in known:
+        used = [stdlib_module(u) if isinstance(u, str) else module_of(u, known) for u in uses]
+        known[source] = module = Module(source, folder, used)
+        for statement in (each for each in parse(source).statements if each.kind != "use"):
+            list(module.add(statement))
+    return known[source]
 
 
 def stdlib_names() -> list[str]:

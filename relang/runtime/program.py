@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import Protocol
 
@@ -68,8 +68,7 @@ class Program:
         self._active: dict[tuple[Definition, Hashable], None] = {}
         self._settings: dict[Definition, Value] = {}
         for name, value in (settings or {}).items():
-            parameter = self.parameter(name)
-            self._settings[parameter] = self.checked_parameter(parameter, value)
+            self.set(name, value)
 
     def __getstate__(self) -> dict[str, object]:
         """What has been computed stays behind."""
@@ -84,6 +83,28 @@ class Program:
         ]
         found = [d for module in used for d in checker.check_module(module)]
         return [d for d in found if d.severity == "error"] + checker.check_module(own)
+
+    def set(self, name: str, value: Value) -> None:
+        """Whatever has been computed from the parameter must then be forgotten."""
+        parameter = self.parameter(name)
+        self._settings[parameter] = self.checked_parameter(parameter, value)
+
+    def revise(self) -> None:
+        """Check the module again, after a change to it. What has failed will be tried again."""
+        self.dependencies = Dependencies(self.module)
+        vars(self).pop("diagnostics", None)
+        self.forget(
+            definition
+            for definition, variants in list(self._cache.items())
+            if any(isinstance(value, RelangError) for value, _ in variants.values())
+        )
+
+    def forget(self, definitions: Iterable[Definition]) -> None:
+        for definition in definitions:
+            self._cache.pop(definition, None)
+
+    def is_evaluated(self, definition: Definition) -> bool:
+        return () in self._cache.get(definition, ())
 
     def parameter(self, name: str) -> Definition:
         definition = self.module.value(name)

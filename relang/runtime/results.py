@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from relang.errors import LimitExceeded, RelangError, Span, Undefined
+from relang.errors import Diagnostic, LimitExceeded, RelangError, Span, Undefined
 from relang.runtime.builtins import Unsolved
 from relang.runtime.program import Program
 from relang.runtime.tabulation import tabulated
@@ -106,6 +106,12 @@ def finding_of(program: Program, definition: Definition, name: str) -> Finding:
         reason = note or f"the value is {'infinite' if number > 0 else 'minus infinity'}"
         return Finding(name, kind, "infinite", value, shown, method, None, reason)
     return Finding(name, kind, "ok", value, shown, method, _error(shown, ledger), note)
+
+
+def failures_of(findings: Iterable[Finding]) -> list[Diagnostic]:
+    """The errors of those that failed, each once."""
+    faults = (f.fault for f in findings if f.fault and f.status == "failed")
+    return list({str(error): error for fault in faults for error in fault.diagnostics}.values())
 
 
 def _value_of(program: Program, definition: Definition) -> Value:

@@ -94,6 +94,50 @@ class Module:
         else:
             own[name] = definition
 
+    def take_over(self, other: Module) -> list[Definition]:
+        """Take in the definitions of `other`, each in place of any of its name, which are returned.
+
+        From then on the two share all their definitions, and each keeps its text and folder.
+        """
+        replaced = []
+        for definition in other.definitions:
+            is_named = definition in (
+                other.values.get(definition.name),
+                other.functions.get(definition.name),
+            )
+            rivals = self._rivals(definition) if is_named else self._twins(definition, other)
+            place = self.definitions.index(rivals[0]) if rivals else len(self.definitions)
+            self.definitions.insert(place, definition)
+            for rival in rivals:
+                self.definitions.remove(rival)
+                if is_named:
+                    del (self.values if rival.kind in VALUE_KINDS else self.functions)[rival.name]
+            replaced += rivals
+        names = {used.source.name for used in other.uses}
+        self.uses[:] = [used for used in self.uses if used.source.name not in names] + other.uses
+        self.values |= other.values
+        self.functions |= other.functions
+        other.uses, other.definitions = self.uses, self.definitions
+        other.values, other.functions = self.values, self.functions
+        return replaced
+
+    def _rivals(self, definition: Definition) -> list[Definition]:
+        is_value = definition.kind in VALUE_KINDS
+        found = (names.get(definition.name) for names in (self.values, self.functions))
+        return [
+            rival
+            for rival in filter(None, found)
+            if (rival.kind in VALUE_KINDS) == is_value or not _can_coexist(definition, rival)
+        ]
+
+    def _twins(self, definition: Definition, home: Module) -> list[Definition]:
+        """Those with no name of their own that say the same."""
+        written = definition.span.text.split()
+        alike = (d for d in self.definitions if d.kind == definition.kind and d.module is not home)
+        return [
+            d for d in alike if d.span.text.split() == written and self.values.get(d.name) is not d
+        ]
+
     def value(self, name: str) -> Definition | None:
         """What a name that is not called stands for."""
         return self._own_value(name) or self._used([m._own_value(name) for m in self.uses])

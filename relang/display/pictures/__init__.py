@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from relang.errors import RelangError
 from relang.formats.files import write_file
-from relang.runtime.plots.pictures import Picture
 from relang.work import optional_module
+
+if TYPE_CHECKING:
+    from relang.runtime.plots.pictures import Picture
 
 FORMATS = ("svg", "png", "pdf")
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import networkx as nx
@@ -74,9 +75,11 @@ def _ordered(columns: list[list[int]], graph: nx.Graph) -> list[list[int]]:
     heights = {node: k - len(column) / 2 for column in columns for k, node in enumerate(column)}
     for turn in range(_ORDERINGS + 1):
         sweep = columns[::-1] if turn % 2 else columns
-        for before, column in zip(sweep, sweep[1:], strict=False):
+        for before, column in pairwise(sweep):
             pulls = {n: [heights[m] for m in graph[n] if m in before] for n in column}
-            column.sort(key=lambda n: np.mean(pulls[n] or [heights[n]]))  # noqa: B023
+            column.sort(
+                key={n: float(np.mean(pulls[n] or [heights[n]])) for n in column}.__getitem__
+            )
             heights |= {node: k - len(column) / 2 for k, node in enumerate(column)}
     return columns
 
@@ -119,7 +122,9 @@ def placed_labels(nodes: Boxes, routes: dict[Pair, Array], sizes: dict[Pair, Arr
         crossing = np.concatenate(others or [np.empty((0, 2))])
         spots = [routes[arc][round(share * (len(routes[arc]) - 1))] for share in _SPOTS]
         costs = [
-            boxes.overlap(spot, size) + 4 * Boxes(spot[None], size[None]).holding(crossing, 1).sum() + k
+            boxes.overlap(spot, size)
+            + 4 * Boxes(spot[None], size[None]).holding(crossing, 1).sum()
+            + k
             for k, spot in enumerate(spots)
         ]
         boxes = boxes.adding(spots[int(np.argmin(costs))], size)

@@ -1,11 +1,13 @@
-"""From a picture to the bytes of a file, leaving the host's own matplotlib settings as they were."""
+"""From a picture to the bytes of a file, leaving the host's matplotlib settings as they were."""
 
 from __future__ import annotations
 
 import io
+import re
 import threading
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import matplotlib.style
@@ -30,10 +32,34 @@ _METADATA: dict[str, dict[str, None]] = {
     "pdf": {"CreationDate": None},
     "png": {},
 }
+_MOST_LINES, _LONGEST_LINE = 30, 600
 _settings_lock = threading.Lock()  # matplotlib has one set of settings for all threads
 
 
 def image(picture: Picture, format_name: str) -> bytes:
+    return _saved(partial(_FIGURES[type(picture)], picture), format_name)
+
+
+def formula_image(latex: str) -> bytes | None:
+    """As SVG, unless it is too long to take in, or uses LaTeX that matplotlib does not know."""
+    lines = re.sub(r"\\(begin|end){aligned}|&", "", latex).split("\\\\\n")
+    if len(lines) > _MOST_LINES or max(map(len, lines)) > _LONGEST_LINE:
+        return None
+    try:
+        return _saved(partial(_formula_figure, lines), "svg")
+    except (ValueError, RecursionError):
+        return None
+
+
+def _formula_figure(lines: list[str]) -> Figure:
+    matplotlib.rcParams.update({"svg.fonttype": "path", "savefig.pad_inches": 0.04})
+    figure = Figure(figsize=(0.1, 0.1))
+    text = "\n".join(f"${line.strip()}$" for line in lines).replace(r"\frac", r"\dfrac")
+    figure.text(0, 0, text, size=13, parse_math=True, math_fontfamily="cm", linespacing=1.6)
+    return figure
+
+
+def _saved(drawn: Callable[[], Figure], format_name: str) -> bytes:
     content = io.BytesIO()
     with (
         _settings_lock,
@@ -41,6 +67,5 @@ def image(picture: Picture, format_name: str) -> bytes:
         warnings.catch_warnings(action="ignore"),
         np.errstate(all="ignore"),
     ):
-        figure = _FIGURES[type(picture)](picture)
-        figure.savefig(content, format=format_name, metadata=_METADATA[format_name])
+        drawn().savefig(content, format=format_name, metadata=_METADATA[format_name])
     return content.getvalue()

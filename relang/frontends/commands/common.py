@@ -8,25 +8,34 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
+from functools import cache
 from pathlib import Path
 
-from relang.errors import Diagnostic, RelangError, nearest
+from relang.display.pictures import FORMATS
+from relang.errors import Diagnostic, RelangError, Source, nearest
 from relang.formats.files import FileAccess
 from relang.frontends.cli import DONE, FAILED, UsageError
 from relang.frontends.progress import ProgressBar
 from relang.frontends.settings import written_value
 from relang.runtime.audit import in_text_order
-from relang.runtime.loading import Loader, read_source
+from relang.runtime.loading import Loader, model_source
 from relang.runtime.program import Program
 from relang.runtime.results import outputs
 from relang.semantics.modules import Definition
-from relang.work import Limits, Work, Workers, working
+from relang.syntax.sources import source_from_bytes
+from relang.work import Limits, Work, Workers, current_work, working
 
+STANDARD_INPUT = "-"
 _LIMITS = [limit.name for limit in fields(Limits)]
 
 
 def add_model_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="the model")
+    parser.add_argument("file", metavar="FILE", help="the model, or `-` for standard input")
+    add_set_argument(parser)
+    add_limit_argument(parser)
+
+
+def add_set_argument(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--set",
         metavar="NAME=VALUE",
@@ -35,7 +44,11 @@ def add_model_arguments(parser: ArgumentParser) -> None:
         default=[],
         help='give a parameter a number, a quantity such as "8 h", or text',
     )
-    add_limit_argument(parser)
+
+
+def add_output_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--out", metavar="DIR", type=Path, help="write tables and plots there")
+    parser.add_argument("--pictures", choices=FORMATS, default="svg", help="the format of plots")
 
 
 def add_limit_argument(parser: ArgumentParser) -> None:
@@ -115,11 +128,14 @@ def models_in(path: Path) -> list[Path]:
     return models
 
 
-def opened(file: str, settings: Iterable[tuple[str, str]] = ()) -> Program:
+def opened(
+    file: str, settings: Iterable[tuple[str, str]] = (), files: FileAccess | None = None
+) -> Program:
     """The model in a file, which on the command line may read whatever its user may."""
-    path, files = Path(file), FileAccess(is_confined=False)
+    path, files = Path(file), files or FileAccess(is_confined=False)
     files.opened.add(path.resolve())
-    module = Loader(files).module(read_source(path), path.absolute().parent)
+    source = _piped_source() if file == STANDARD_INPUT else model_source(path)
+    module = Loader(files).module(source, path.absolute().parent)
     program = Program(module, files)
     try:
         values = {name: written_value(program, name, text) for name, text in settings}
@@ -127,6 +143,13 @@ def opened(file: str, settings: Iterable[tuple[str, str]] = ()) -> Program:
     except RelangError as error:
         raise UsageError.of(error.diagnostics) from None
     return program
+
+
+@cache
+def _piped_source() -> Source:
+    """Kept, since it can be read only once and `relang verify` opens a model many times."""
+    most = current_work().limits.source_bytes + 1
+    return source_from_bytes("<input>", sys.stdin.buffer.read(most) if sys.stdin else b"")
 
 
 def chosen_results(program: Program, only: list[str] | None) -> dict[str, Definition]:

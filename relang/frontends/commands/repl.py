@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import relang
+from relang.display.outputs import Folder
 from relang.errors import Source
 from relang.frontends.cli import DONE, FAILED
 from relang.frontends.commands.common import (
@@ -31,7 +32,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    repl = Repl(partial(at_work, options), options.out, options.pictures)
+    repl = Repl(
+        partial(at_work, options), options.out and Folder(options.out, "csv", options.pictures)
+    )
     is_typed = sys.stdin.isatty() and sys.stdout.isatty()
     if is_typed:
         print(f"relang {relang.__version__}. Type :help for help, and Ctrl-D to leave.")

@@ -9,8 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from relang.display.explanation import explanation_of
-from relang.display.outputs import write_outputs
+from relang.compiler.systems.system import System
+from relang.display.explanation import explanation
+from relang.display.outputs import Folder
 from relang.display.pictures import FORMATS, write_picture
 from relang.display.text import findings_text
 from relang.errors import Diagnostic, RelangError, Source, nearest
@@ -21,7 +22,7 @@ from relang.frontends.interactive.session import Session
 from relang.frontends.interactive.transcript import model_text
 from relang.runtime.loading import model_source
 from relang.runtime.plots.pictures import Picture
-from relang.runtime.results import Finding, finding_of, guarded, outputs
+from relang.runtime.results import Finding, failures_of, finding_of, guarded, outputs
 from relang.syntax.markdown import is_markdown
 from relang.syntax.sources import source_from_text
 from relang.work import Work
@@ -56,13 +57,10 @@ class Repl:
     """`at_work` grants each entry its limits. Tables and plots are also written to `out`."""
 
     def __init__(
-        self,
-        at_work: Callable[[], AbstractContextManager[Work]],
-        out: Path | None,
-        picture_format: str,
+        self, at_work: Callable[[], AbstractContextManager[Work]], out: Folder | None
     ) -> None:
         self.session, self.is_over, self.has_failed = Session(), False, False
-        self._at_work, self._out, self._picture_format = at_work, out, picture_format
+        self._at_work, self._out = at_work, out
         self._own_files: set[Path] = set()
         self._picture: Picture | None = None
 
@@ -104,14 +102,13 @@ class Repl:
         found = list(findings)
         if answers := [finding for finding in found if finding.status != "failed"]:
             print(findings_text(answers))
-        faults = (f.fault for f in found if f.fault and f.status == "failed")
-        self._report({str(d): d for fault in faults for d in fault.diagnostics}.values())
+        self._report(failures_of(found))
         pictures = [finding.value for finding in found if isinstance(finding.value, Picture)]
         self._picture = pictures[-1] if pictures else self._picture
         if self._out:
             kept = [finding for finding in found if finding.name in outputs(self.session.program)]
             inputs = self.session.program.files.opened
-            for path in write_outputs(kept, self._out, self._picture_format, inputs):
+            for path in self._out.write(kept, inputs):
                 print(f"wrote {path}")
         elif pictures:
             print("`:save plot.svg` writes the picture.")
@@ -164,7 +161,9 @@ class Repl:
     def _explain(self, expression: str) -> None:
         program = self.session.program
         definition = program.expression(source_from_text("<system>", expression))
-        print(explanation_of(definition.name, program.value_of(definition)))
+        if not isinstance(system := program.value_of(definition), System):
+            raise RelangError("systems.not_system", name=definition.name)
+        print(explanation(definition.name, system))
 
     def _list(self) -> None:
         print(model_text(self.session, Path.cwd()), end="")

@@ -43,10 +43,12 @@ class Session:
         with self._all_or_nothing():
             replaced = self.module.take_over(entry)
             affected = [*(d for old in replaced for d in before.dependents(old))]
-            self.program.revise()
+            self._revise()
             self._check(added, replaced, {module.source for module in used})
         self.entries.append(entry)
-        self._outdate([*affected, *self._dependents(self.module.definitions if used[1:] else added)])
+        self._outdate(
+            [*affected, *self._dependents(self.module.definitions if used[1:] else added)]
+        )
         return added
 
     @contextmanager
@@ -61,7 +63,7 @@ class Session:
             for names, earlier in ((module.values, values), (module.functions, functions)):
                 names.clear()
                 names.update(earlier)
-            self.program.revise()
+            self._revise()
             raise
 
     def _check(
@@ -75,7 +77,7 @@ class Session:
             for definition in added
             if definition.name and definition.name not in names and definition.kind != "show"
             for fault in definition.errors
-            if fault.code == "names.unknown" and not fault.facts.get("near")
+            if fault.code == "names.unknown"
         ]
         if errors := [d for d in found if d.severity == "error" and d not in early]:
             raise RelangError.of(errors)
@@ -86,6 +88,10 @@ class Session:
             for d in found
             if d.code != "names.unused"
         )
+
+    def _revise(self) -> None:
+        self.program.revise()
+        _ = self.program.diagnostics  # marks the definitions that must not be evaluated
 
     def _dependents(self, definitions: Iterable[Definition]) -> set[Definition]:
         return {d for each in definitions for d in self.program.dependencies.dependents(each)}
@@ -105,14 +111,14 @@ class Session:
     def lend(self, name: str, value: Value) -> None:
         """Give a name that the model does not define a value from Python."""
         self.host[name] = value
-        self.program.revise()
+        self._revise()
         definitions = self.module.definitions
         readers = (d for d in definitions if any(r.node.text == name for r in own_references(d)))
         self._outdate(self._dependents(readers))
 
     def evaluate(self, source: Source) -> Finding:
         self.module.folder = Path.cwd()
-        self.program.revise()
+        self._revise()
         definition = self.program.expression(source)
         try:
             return finding_of(self.program, definition, definition.name)
@@ -125,6 +131,7 @@ class Session:
 
     def findings(self, definitions: Iterable[Definition]) -> Iterator[Finding]:
         """Those of the definitions that are results, and a verdict on each `expect`."""
+        self._revise()
         names = {definition: name for name, definition in outputs(self.program).items()}
         for definition in definitions:
             if definition.kind in OUTPUT_KINDS:

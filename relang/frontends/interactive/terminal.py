@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Iterator
 from itertools import count
+from pathlib import Path
 
 from prompt_toolkit import PromptSession
 from prompt_toolkit.auto_suggest import AutoSuggestFromHistory
@@ -19,7 +21,6 @@ from relang.frontends.highlighting import RelangLexer
 from relang.frontends.interactive.assistance import words_after
 from relang.frontends.interactive.entries import is_unfinished, open_brackets
 from relang.frontends.interactive.repl import COMMANDS, Repl
-from relang.resources import state_folder
 from relang.syntax.sources import source_from_text
 
 _PROMPT, _CONTINUATION, _INDENT = "rel> ", "...  ", "  "
@@ -64,7 +65,8 @@ def typed_entries(repl: Repl) -> Iterator[Source]:
 
 def _history() -> History:
     try:
-        path = state_folder() / "history"
+        base = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA")
+        path = (Path(base) if base else Path.home() / ".local" / "state") / "relang" / "history"
         path.parent.mkdir(parents=True, exist_ok=True)
         path.touch(mode=0o600)
         path.open("ab").close()

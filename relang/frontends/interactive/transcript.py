@@ -51,6 +51,7 @@ def _written(entry: Module) -> Iterator[_Written]:
     statements = parse(entry.source).statements
     for statement in statements:
         above = re.sub(r"\n{3,}", "\n\n", text[end : statement.start].removeprefix("\n"))
+        above = above if end else above.lstrip("\n")
         remark = _REMARK.match(text, statement.end)
         assert remark is not None
         end = len(text) if statement is statements[-1] else remark.end()
@@ -60,10 +61,14 @@ def _written(entry: Module) -> Iterator[_Written]:
 
 def _inherited(written: _Written, everything: list[_Written]) -> str:
     """A definition that was replaced hands on its comments."""
-    name = written.statement.first("declared")
+    name = _declared(written)
     earlier = everything[: everything.index(written)][::-1] if name else []
-    alike = (w for w in earlier if (own := w.statement.first("declared")) and own.text == name.text)  # type: ignore[union-attr]
-    return next((each.above for each in alike if each.above), "")
+    return next((each.above for each in earlier if each.above and _declared(each) == name), "")
+
+
+def _declared(written: _Written) -> str:
+    name = written.statement.first("declared")
+    return name.text if name else ""
 
 
 def _present_text(

@@ -29,7 +29,11 @@ from relang.values.units import HOUR, PLAIN, Unit, split_unit, with_unit
 from relang.work import warn
 
 _MOST_LEVELS = 8
-_NAMES = {"probability": "probability of failure", "cdf": "probability of failure", "pdf": "density"}
+_NAMES = {
+    "probability": "probability of failure",
+    "cdf": "probability of failure",
+    "pdf": "density",
+}
 _FROM_HAZARD: dict[str, Callable[[Array], Array]] = {
     "probability": lambda hazard: -np.expm1(-hazard),
     "cdf": lambda hazard: -np.expm1(-hazard),
@@ -132,7 +136,10 @@ def life_chart(subjects: Mapping[str, Value], options: Options) -> Chart:
 
 def _axes(kind: str, lives: list[Life], times: Array, options: Options) -> tuple[Axis, Axis]:
     unit = readable_unit(lives[0].unit, times)
-    across, name = Axis("time" if unit.dimension == HOUR.dimension else "x", unit), _NAMES.get(kind, kind.replace("_", " "))
+    across, name = (
+        Axis("time" if unit.dimension == HOUR.dimension else "x", unit),
+        _NAMES.get(kind, kind.replace("_", " ")),
+    )
     if kind != "probability":
         is_rate = kind in ("pdf", "hazard") and not any(map(_is_discrete, lives))
         name = "probability" if kind == "pdf" and not is_rate else name

@@ -30,7 +30,7 @@ class Picture(Object):
 
 @dataclass(frozen=True)
 class Axis:
-    """`scale` is "linear", "log", or the name of the law that is straight on a probability paper."""
+    """`scale` is "linear", "log", or the name of the law that is straight on this paper."""
 
     name: str
     unit: Unit = PLAIN

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from relang.compiler.estimation.curve_fits import CurveEstimates
+from relang.compiler.laws.value import LawValue
 from relang.compiler.structures.graphs import LinkGraph
 from relang.compiler.structures.value import Structure
 from relang.compiler.systems.system import System
@@ -21,14 +22,30 @@ from relang.runtime.plots.trends import trend_chart
 from relang.values.lists import described
 from relang.values.objects import Object, Value
 from relang.values.tables import Table
+from relang.work import current_work, working
 
 _LONGEST_TITLE = 48
 
 
-def is_illustrated(value: Value) -> bool:
-    """Whether a report or a notebook shows its picture unasked."""
-    kinds = System | StateGraph | Structure | LinkGraph | CurveEstimates
-    return is_life(value) or isinstance(value, kinds)
+def illustration(name: str, value: Value) -> Picture | None:
+    """What a report or a notebook shows unasked: a diagram, a fault tree, or a fit and its data."""
+    is_estimate = is_life(value) and not isinstance(value, LawValue)
+    if is_estimate or isinstance(
+        value, System | StateGraph | Structure | LinkGraph | CurveEstimates
+    ):
+        with working(current_work().without_warnings()):
+            return own_picture(name, value)
+    return None
+
+
+def own_picture(name: str, value: Value) -> Picture:
+    if isinstance(value, Picture):
+        return value
+    return replace(picture_of({name: value}, Options()), title=_title(name))
+
+
+def _title(name: str) -> str:
+    return name if len(name) <= _LONGEST_TITLE else ""
 
 
 def picture_of(subjects: Mapping[str, Value], options: Options) -> Picture:
@@ -41,7 +58,7 @@ def picture_of(subjects: Mapping[str, Value], options: Options) -> Picture:
     picture = _alone(name, value, options)
     if len(subjects) > 1:
         raise RelangError("plots.not_together", name=name, found=described(value))
-    return replace(picture, title=name if len(name) <= _LONGEST_TITLE else "")
+    return replace(picture, title=_title(name))
 
 
 def _spread(name: str, value: Value) -> list[tuple[str, Value]]:
