@@ -11,6 +11,7 @@ from scipy import stats
 from relang.engines.process import Calendar, Delay, Immediate, Impulse, Reward
 from relang.engines.selection import Analysis
 from relang.errors import NotApplicable, RelangError
+from relang.laws.conditional import Truncated
 from relang.laws.law import Law, MarkovArrivals
 from relang.laws.phases import Phases
 from relang.laws.standard import (
@@ -22,7 +23,6 @@ from relang.laws.standard import (
     Uniform,
     Weibull,
 )
-from relang.laws.transformed import Truncated
 from relang.values.terms import as_number
 from tests.simulation.processes import TIME_TAKEN, does, event, m, machines, n, process, queue
 
@@ -365,3 +365,11 @@ def test_the_law_of_many_states_at_a_time():
     expected = solver(model, "phases").distribution(9.0).probabilities
     found = solver(model).distribution(9.0).probabilities
     assert found == pytest.approx(expected, rel=1e-7, abs=1e-13)
+
+
+def test_a_rhythm_of_many_exponential_stages_is_not_averaged_away():
+    stages = event("wear", 60, does(n=n + 1), when=n < 60)
+    model = process(stages, event("mend", "c", does(n=0), when=n > 59), high=60, c=Gamma(2.0, 50.0))
+    times = np.array([26.0])
+    expected = solver(model, "phases").at_times(Reward(n), times).value
+    check(solver(model).at_times(Reward(n), times), expected)

@@ -122,7 +122,7 @@ class Inversion:
         span = question.span
         kinks = self._roughness.kinks(2 * span) / span
         count, ripple = _FEWEST_TERMS, self._roughness.ripple(span)
-        while count < 8 * _PERIOD * span / ripple:
+        while count < 5 * _PERIOD * span / ripple:
             count *= 2
         if count > self._most_terms:
             raise NotApplicable("clocks.unsettled", time=times[0])

@@ -77,6 +77,10 @@ class Moves:
             if self.speeds[number].any() and isinstance(clock.law, Law)
         }
 
+    def speeds_of(self, clock: int) -> Array:
+        """The speeds at which a clock ever runs."""
+        return np.unique(self.speeds[clock][self.speeds[clock] > 0])
+
     def gains(self, reward: Reward) -> Array:
         """What each state gathers in a unit of time, and then at the ringing of each clock."""
         space = self.space

@@ -52,7 +52,7 @@ class OneClockCycles(Cycles):
         # A node with no way out is renewed at an arbitrary rate, which changes nothing.
         stuck = np.setdiff1d(np.arange(self.count), arcs.sources)
         self._leads[0, stuck, stuck] = 1 / min((p.typical for p in moves.laws.values()), default=1)
-        self._is_entry: Array = self._leads[..., :-1].any(axis=1)
+        self._is_entry = self._leads[..., :-1].sum(axis=1) > 0
         self._is_entry[0] |= nodes.initial > 0
         self._entries = np.flatnonzero(self._is_entry[0])
         self.renewals = self._leads[0][:, [*self._entries, -1]]

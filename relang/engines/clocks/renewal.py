@@ -10,6 +10,7 @@ import numpy as np
 from relang.engines.clocks.cycles import Cycles, through
 from relang.engines.clocks.inversion import Inversion, Roughness
 from relang.engines.clocks.panels import NEGLIGIBLE, is_endless
+from relang.engines.clocks.rhythms import Rhythms
 from relang.engines.markov.long_run import Fate, fate_of, long_run_law
 from relang.errors import NotApplicable, RelangError
 from relang.values.operations import Array
@@ -24,7 +25,6 @@ class Renewal:
     def __init__(self, cycles: Cycles) -> None:
         self.cycles, self.moves, self.space = cycles, cycles.moves, cycles.moves.space
         self.stopped_at_once = float(self.space.initial[self.space.stopped].sum())
-        self._ripples: dict[float, float] = {}
 
     @property
     def error(self) -> float:
@@ -113,11 +113,13 @@ class Renewal:
     @cached_property
     def roughness(self) -> Roughness:
         moves, starting = self.moves, self.space.initial > 0
-        delays = [law.kinks[:, None] / self._speeds(k) for k, law in moves.laws.items()]
+        delays = [law.kinks[:, None] / moves.speeds_of(k) for k, law in moves.laws.items()]
         can_jump = any(
             len(p.atoms) and moves.speeds[k, starting].any() for k, p in moves.laws.items()
         )
-        return Roughness(np.unique([x for d in delays for x in d.flat]), can_jump, self._ripple)
+        return Roughness(
+            np.unique([x for d in delays for x in d.flat]), can_jump, Rhythms(self.cycles).shortest
+        )
 
     @cached_property
     def _usage(self) -> Array:
@@ -170,27 +172,3 @@ class Renewal:
             if ringing := starting @ gains[number + 1]:
                 rate += ringing * panels.law.pdf(np.zeros(1))[0]
         return float(rate)
-
-    def _speeds(self, clock: int) -> Array:
-        speeds = self.moves.speeds[clock]
-        return np.unique(speeds[speeds > 0])
-
-    def _ripple(self, span: float) -> float:
-        """Nearly fixed delays keep a rhythm for long, if little that is random lies between."""
-        if span not in self._ripples:
-            laws = self.moves.laws.items()
-            means = np.unique([p.regular_mean / v for k, p in laws for v in self._speeds(k)])
-            means = means[(means > 0) & (8 * means < span)]
-            periods = zip(means, 2 * np.cumsum(means), strict=True)
-            lasting = (mean for mean, period in periods if self._keeps_rhythm(period, span))
-            self._ripples[span] = next(lasting, math.inf)
-        return self._ripples[span]
-
-    def _keeps_rhythm(self, period: float, span: float) -> bool:
-        """Whether some chain of cycles, none much longer than `period`, damps that frequency by
-        less than exp(-50) in a span."""
-        usage = self.cycles.usage(np.array([8 / span, 8 / span + 2j * np.pi / period]), 2 * span)
-        lengths = usage[0][:, self.cycles.is_time].real.sum(axis=1)
-        damping = np.abs(through(usage[1], self.cycles.renewals)[:, :-1])
-        growth = damping * (np.exp(58 * lengths / span) * (lengths < 2 * period))[:, None]
-        return bool(np.abs(np.linalg.eigvals(growth)).max(initial=0) >= 1)
