@@ -99,6 +99,19 @@ def warn(code: str, span: Span | None = None, /, **facts: Any) -> None:
         warnings.append(warning)
 
 
+@contextmanager
+def warnings_at(span: Span) -> Iterator[None]:
+    """Point at `span` with the warnings that are given inside, and have no place of their own."""
+    warnings = current_work().warnings
+    known = len(warnings)
+    try:
+        yield
+    finally:
+        fresh, warnings[known:] = warnings[known:], []
+        for warning in fresh:
+            warn(warning.code, warning.span or span, **warning.facts)
+
+
 def optional_module(name: str, extra: str) -> Any:
     """Import a library that comes with an extra, or say how to install it."""
     try:

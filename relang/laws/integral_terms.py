@@ -121,7 +121,10 @@ class _Integral:
         tilt = differentiate(self.body, name)
         if self.weight is None:
             return self._average(tilt, args)
-        moved = self._average(differentiate(self.weight, name) + self.weight * tilt, args)
+        # Apart, since the two cancel to mere rounding where the integrand is linear in the input.
+        moved = self._average(differentiate(self.weight, name), args) + self._average(
+            self.weight * tilt, args
+        )
         return moved - opaque(self.function, *args) * self._average(tilt, args)
 
     def _edge_slope(self, edge: int, point: Term, args: tuple[Term, ...]) -> Term:

@@ -33,9 +33,16 @@ class Candidate:
     units: Mapping[str, Unit]
     unit: Unit
     covariates: Values = field(default_factory=dict)
+    _proofs: list[Values] = field(default_factory=list)
 
     def law(self, unknowns: Values, covariates: Values) -> LawValue:
         return in_unit(self.make(unknowns, covariates), self.unit)
+
+    def prove(self, unknowns: Values) -> None:
+        """Build the law once, since its definition can be checked only at known values."""
+        if not self._proofs:
+            self.law(unknowns, self.covariates)
+            self._proofs.append(unknowns)
 
     def starting_at(self, starts: Values) -> Candidate:
         values = magnitudes_of(starts, self.life.unknowns, self.units)

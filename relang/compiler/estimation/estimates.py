@@ -92,6 +92,8 @@ class Estimates(Object):
             "log_likelihood": self.log_likelihood(),
             "aic": self.aic(),
         }
+        if not self.parameter_units:
+            del fields["parameters"]
         return Record({**fields, "note": self.note} if self.note else fields)
 
     @property
@@ -173,20 +175,24 @@ class Estimates(Object):
     def measure(self, of: Deferred) -> Measure:
         return Measure(of, self.names_at, self.maximum.estimates)
 
+    def _position(self, of: Deferred) -> int | None:
+        """Among the parameters, if the expression is only the name of one that is free to vary."""
+        name = of.span.text
+        is_free = name in self.parameter_units and name not in self.maximum.on_boundary
+        return self.objective.names.index(name) if is_free else None
+
     @member
     def se(self, of: Deferred) -> Value:
         """The standard error of an expression in the parameters or `law`, by the delta method."""
-        name = of.span.text
-        if name in self.parameter_units and name not in self.maximum.on_boundary:
-            k = self.objective.names.index(name)
+        if (k := self._position(of)) is not None:
             error = math.sqrt(self.maximum.covariance[k, k])
             return with_unit(
-                measured(error, _SLOPE_ERROR * error, METHOD), self.parameter_units[name]
+                measured(error, _SLOPE_ERROR * error, METHOD), self.parameter_units[of.span.text]
             )
         measure = self.measure(of)
         errors = measure.shaped(measure.standard_errors(self.neighbourhood))
         return with_unit(
-            measured(errors, _SLOPE_ERROR * errors, METHOD),
+            measured(errors, _SLOPE_ERROR * errors + measure.slope_error, METHOD),
             measure.unit**1 if measure.unit.zero else measure.unit,
         )
 
@@ -208,6 +214,10 @@ class Estimates(Object):
         if scale and method != "wald":
             raise RelangError("fit.scale_unused", method=method)
         measure = self.measure(of)
+        if method == "wald" and not scale and (k := self._position(of)) is not None:
+            return bounds_of(
+                measure, np.array(self.neighbourhood.bounds(level))[:, k], "Wald interval"
+            )
         errors = measure.standard_errors(self.neighbourhood)
         chosen = self._scale(measure, scale)
         if method == "wald":
@@ -239,11 +249,15 @@ def check_level(level: float) -> None:
         raise RelangError("fit.level", level=level)
 
 
-def bounds_of(measure: Measure, bounds: Any, method: str) -> Record:
-    lower, upper = (measure.shaped(bound) for bound in bounds)
-    with np.errstate(invalid="ignore"):
-        shown = [
-            measure.like(measured(b, np.nan_to_num(_SLOPE_ERROR * abs(b)), method))
-            for b in (lower, upper)
-        ]
-    return Record({"estimate": measure.value, "lower": shown[0], "upper": shown[1]})
+def bounds_of(measure: Measure, bounds: Any, method: str, errors: Array | None = None) -> Record:
+    """`bounds`, and any `errors` that they have from sampling, are the lower and then the upper."""
+    errors = (
+        _SLOPE_ERROR * np.abs(np.nan_to_num(bounds, posinf=0, neginf=0))
+        if errors is None
+        else errors
+    )
+    lower, upper = (
+        measure.like(measured(measure.shaped(bound), measure.shaped(error), method))
+        for bound, error in zip(bounds, errors, strict=True)
+    )
+    return Record({"estimate": measure.value, "lower": lower, "upper": upper})

@@ -20,7 +20,7 @@ from relang.compiler.estimation.failures import successes
 from relang.compiler.estimation.measures import Measure
 from relang.compiler.estimation.observations import Observations
 from relang.engines.estimation import goodness, information
-from relang.engines.estimation.bootstrap import bootstrap
+from relang.engines.estimation.bootstrap import bootstrap, percentile_bounds
 from relang.engines.estimation.life_data import likelihood
 from relang.errors import RelangError, Undefined, nearest
 from relang.laws.law import INTEGRATION
@@ -80,6 +80,7 @@ class Fit(Estimates):
         except RelangError:
             problem.check_support()
             raise
+        self.candidate.prove(self.named_values(self.values))
 
     def law_at(self, values: Array) -> Value:
         """A law, or a function that gives one if there are covariates."""
@@ -203,8 +204,8 @@ class Fit(Estimates):
             raise RelangError("fit.scale_unused", method=method)
         measure, count = self.measure(of), 2000 if resamples is None else resamples
         results = self._resampled(measure, count, 1 if seed is None else seed, drop_failed)
-        bounds = np.quantile(results, [(1 - level) / 2, (1 + level) / 2], axis=0)
-        return bounds_of(measure, bounds, f"bootstrap of {count:,} resamples")
+        bounds, errors = percentile_bounds(results, level)
+        return bounds_of(measure, bounds, f"simulation of {count:,} resamples", errors)
 
 
 class LawOfCovariates(Function):

@@ -8,13 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from relang.engines.estimation.uncertainty import Neighbourhood
+from relang.compiler.laws.trust import trusting_laws
+from relang.engines.estimation.uncertainty import STEP, Neighbourhood
 from relang.errors import RelangError, Undefined
 from relang.values.lists import array_of
-from relang.values.measured import recording
+from relang.values.measured import error_of, recording
 from relang.values.objects import Deferred, Value
 from relang.values.operations import Array
-from relang.values.units import with_unit
+from relang.values.units import split_unit, with_unit
 from relang.work import current_work, working
 
 
@@ -40,6 +41,11 @@ class Measure:
         if numbers.shape != self._shape:
             raise RelangError("fit.measure_changes_length", self._expression.span)
         return numbers.ravel()
+
+    @property
+    def slope_error(self) -> float:
+        """How far the expression's own numerical error can move its standard error."""
+        return error_of(split_unit(self.value)[0]) / STEP
 
     def shaped(self, numbers: Array) -> Array:
         return numbers.reshape(self._shape)
@@ -67,5 +73,5 @@ class _Watched(dict[str, Value]):
 @contextmanager
 def _unreported() -> Iterator[None]:
     """A probe's methods and warnings are not those of the result."""
-    with recording(), working(replace(current_work(), warnings=[])):
+    with recording(), working(replace(current_work(), warnings=[])), trusting_laws():
         yield

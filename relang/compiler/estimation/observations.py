@@ -74,6 +74,8 @@ def _observations(columns: Columns) -> Observations:
             "entry", (upper < entry) | ((upper == np.inf) & (lower < entry)), "fit.before_entry"
         )
         lower = np.maximum(lower, entry)
+    if cutoff is not None and (modes is not None or columns.has("removed")):
+        raise RelangError("fit.cutoff_alone", columns.span("cutoff"))
     if cutoff is not None:
         columns.refuse(
             "cutoff", (lower > cutoff) | ((upper > lower) & (lower == cutoff)), "fit.after_cutoff"

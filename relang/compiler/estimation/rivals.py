@@ -107,7 +107,7 @@ class CompetingModes(Object):
     def field(self, name: str) -> Value | None:
         if name != "law":
             return None
-        laws = [fit.field("law") for fit in self._fits()]
+        laws: list[Value] = [fit.field("law") for fit in self._fits()]
         return _FirstOf(laws) if isinstance(laws[0], Function) else _first_of(laws)
 
     def field_names(self) -> Iterable[str]:

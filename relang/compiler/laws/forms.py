@@ -10,6 +10,7 @@ from relang.compiler.laws.arguments import number_of
 from relang.compiler.laws.demands import collecting_demands
 from relang.compiler.laws.family import Parameters
 from relang.compiler.laws.signature import ends_of
+from relang.compiler.laws.trust import is_trusted
 from relang.compiler.laws.value import LawValue
 from relang.compiler.scope import Locals, Scope, errors_at
 from relang.errors import LimitExceeded, RelangError, nearest
@@ -59,7 +60,7 @@ class Forms:
                     raise
                 faults.append(error)
                 continue
-            if not law.is_symbolic:
+            if not (law.is_symbolic or is_trusted()):
                 self._validate(law, arguments)
             return LawValue(law, unit)
         raise faults[0]

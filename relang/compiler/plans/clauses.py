@@ -32,10 +32,10 @@ class Clauses:
         return _Lets(self.block.all("let"), self._outer.having(names)).scope
 
     def only(self, *kinds: str) -> Node | None:
-        first, *others = self.block.all(*kinds) or [None]
-        if others:
-            raise RelangError("plans.repeated", others[0].span, word=others[0].written.split()[0])
-        return first
+        found = self.block.all(*kinds)
+        for extra in found[1:2]:
+            raise RelangError("plans.repeated", extra.span, word=extra.written.split()[0])
+        return found[0] if found else None
 
     def each_group(self, node: Node) -> list[Value]:
         """The items of a list, or else one value that serves every group."""

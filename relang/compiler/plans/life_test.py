@@ -29,6 +29,7 @@ from relang.values.objects import Call, Deferred, Object, Record, Value, member
 from relang.values.operations import Array
 from relang.values.tables import Table
 from relang.values.units import magnitude_in, with_unit
+from relang.work import warnings_at
 
 
 class LifeTest(Object):
@@ -94,7 +95,8 @@ class LifeTest(Object):
             columns = Columns(data.value(), roles)
             return partial(TrialFit, self.design.problem(columns, start.fields if start else {}))
 
-        return resumed(call.identity, prepared)
+        with warnings_at(call.span):
+            return resumed(call.identity, prepared)
 
     @member
     def sample(
@@ -134,7 +136,8 @@ class LifeTest(Object):
             self._unknowns, centre, covariance_from(self.design.information(given)[0])
         )
         variances = measure.shaped(measure.standard_errors(near) ** 2)
-        return with_unit(measured(variances, 1e-7 * variances, INTEGRATION), measure.unit**2)
+        error = 1e-9 * variances + 2 * np.sqrt(variances) * measure.slope_error
+        return with_unit(measured(variances, error, INTEGRATION), measure.unit**2)
 
     def _names_at(self, magnitudes: Array) -> dict[str, Value]:
         values = dict(zip(self._units, magnitudes.tolist(), strict=True))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -13,13 +13,14 @@ from relang.compiler.estimation.observations import Columns
 from relang.compiler.plans.design import Design
 from relang.engines.estimation.batching import CHUNK, resumed, run_together
 from relang.engines.estimation.plan import Values
+from relang.engines.spreading import spread
 from relang.errors import RelangError
 from relang.values.columns import column_of
 from relang.values.measured import record
 from relang.values.operations import Array
 from relang.values.tables import Table
 from relang.values.units import with_unit
-from relang.work import check_items, checkpoint
+from relang.work import check_items
 
 
 def sampling_study(
@@ -28,10 +29,7 @@ def sampling_study(
     if count < 1 or seed < 0:
         raise RelangError("fit.replications")
     check_items(count, "this study")
-    outcomes: list[Array | RelangError] = []
-    for first in range(0, count, CHUNK):
-        checkpoint("replications", first / count)
-        outcomes += chunk(design, truth, seed, level, range(first, min(first + CHUNK, count)))
+    outcomes = spread(partial(_chunk, design, truth, seed, level), range(count), "replications", CHUNK)
     estimates, lower, upper = np.stack(
         successes(outcomes, "replications", drop_failed=drop_failed), axis=1
     )
@@ -57,8 +55,8 @@ def sampling_study(
     return Table({"name": tuple(truth), **columns})
 
 
-def chunk(
-    design: Design, truth: Values, seed: int, level: float, numbers: range
+def _chunk(
+    design: Design, truth: Values, seed: int, level: float, numbers: Sequence[int]
 ) -> list[Array | RelangError]:
     """For each replication the estimates and their bounds, which do not depend on the others."""
 

@@ -70,7 +70,7 @@ def average(
     if model.is_discrete:
         raise Undefined("fit.discrete_information")
     top, bottom = (log_survival_at(model, inputs, end) for end in window)
-    jumps = [*(evaluate(point, inputs) for point in model.breakpoints), *cuts]
+    jumps: list[Array | float] = [*(evaluate(point, inputs) for point in model.breakpoints), *cuts]
     with np.errstate(all="ignore"):
         at_jumps = [log_survival_at(model, inputs, np.clip(jump, *window)) for jump in jumps]
         edges = _edges(
@@ -81,7 +81,7 @@ def average(
             len(top),
         )
         before = None
-        for panels in 2 ** np.arange(1, 10):
+        for panels in (2**doublings for doublings in range(1, 10)):
             checkpoint()
             log_odds, weights = _rule(edges, panels)
             target = top + np.logaddexp(

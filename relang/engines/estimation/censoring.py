@@ -130,7 +130,7 @@ class TimedWithdrawal(Censoring):
             chances = _thinned(chances, passing)
             alive = chances @ sizes
             chances = np.bincount(np.maximum(sizes - count, 0), chances, len(sizes))
-            shares.append(shares[-1] * (chances @ sizes) / alive if alive > 0 else 0.0)
+            shares.append(shares[-1] * float(chances @ sizes / alive) if alive > 0 else 0.0)
         return np.array(shares)[np.searchsorted(self.times, times)]
 
 

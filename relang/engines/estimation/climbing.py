@@ -77,8 +77,8 @@ def rounding(values: Array, weights: Array) -> Array:
     return _ROUNDING * (np.abs(values) + weights)
 
 
-def climb(terrain: Terrain, starts: Array, owners: Array) -> Climbs:
-    """Go uphill from each start until nothing more is to be gained, or can be."""
+def climb(terrain: Terrain, starts: Array, owners: Array, enough: float = 0.0) -> Climbs:
+    """Go uphill from each start until no more than `enough` is to be gained, or can be."""
     climbs = Climbs(owners, starts.copy(), terrain.expansion(starts, owners))
     usable = climbs.at.finite
     at = climbs.at
@@ -88,7 +88,7 @@ def climb(terrain: Terrain, starts: Array, owners: Array) -> Climbs:
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
             weights = terrain.weights[owners[active]]
-            unsettled = Curvature(at[active], weights).gain > _SETTLED * weights
+            unsettled = Curvature(at[active], weights).gain > enough + _SETTLED * weights
             active = active[unsettled & (idle[active] < 4)]
             if not len(active):
                 break

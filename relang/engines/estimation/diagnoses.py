@@ -21,7 +21,8 @@ def without_information(objective: Objective, ends: list[End]) -> RelangError | 
     possible = [end for end in ends if end.value > -math.inf]
     if not possible:
         return RelangError("fit.impossible", names=listed(objective.names))
-    if highest(possible).is_steep:
+    end = _plainest(possible)
+    if end.is_steep or any(u.admits(_limit(u, way)) for u, way in running_away(objective, end)):
         return None
     tangled = _inseparable(objective, [end.origin for end in possible[:4]])
     if len(tangled) == 1:
@@ -32,17 +33,28 @@ def without_information(objective: Objective, ends: list[End]) -> RelangError | 
 
 
 def without_maximum(objective: Objective, ends: list[End]) -> RelangError:
-    end = highest(ends)
+    end = _plainest(ends)
     runaways = running_away(objective, end)
     if not runaways:
         return RelangError("fit.unsettled", names=listed(objective.names))
-    courses = " and ".join(_course(unknown, travel) for unknown, travel in runaways)
+    courses = _joined([_course(unknown, travel) for unknown, travel in runaways])
     code = "fit.unbounded" if end.is_steep else "fit.no_maximum"
     return Undefined(code, courses=courses, first=runaways[0][0].name)
 
 
+def _plainest(ends: list[End]) -> End:
+    """Of the climbs that came to much the same as the highest, that with the best start."""
+    top = highest(ends)
+    floor = top.value - (10 if top.is_steep else 1e-3)
+    return next(end for end in ends if end.is_steep == top.is_steep and end.value >= floor)
+
+
 def listed(names: tuple[str, ...] | list[str]) -> str:
-    *others, last = [f"`{name}`" for name in names]
+    return _joined([f"`{name}`" for name in names])
+
+
+def _joined(phrases: list[str]) -> str:
+    *others, last = phrases
     return f"{', '.join(others)} and {last}" if others else last
 
 
@@ -63,8 +75,12 @@ def running_away(objective: Objective, end: End) -> list[tuple[Unknown, float]]:
     ]
 
 
+def _limit(unknown: Unknown, travel: float) -> float:
+    return unknown.high if travel > 0 else unknown.low
+
+
 def _course(unknown: Unknown, travel: float) -> str:
-    limit = unknown.high if travel > 0 else unknown.low
+    limit = _limit(unknown, travel)
     if math.isfinite(limit):
         return f"`{unknown.name}` approaches {limit:g}"
     return f"`{unknown.name}` {'grows' if travel > 0 else 'falls'} without limit"

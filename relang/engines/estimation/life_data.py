@@ -68,9 +68,11 @@ class LifeData:
         return self.total(~self.running)
 
     def take(self, rows: Array) -> LifeData:
-        optional = [None if c is None else c[rows] for c in (self.count, self.entry, self.cutoff)]
+        count, entry, cutoff = (
+            None if c is None else c[rows] for c in (self.count, self.entry, self.cutoff)
+        )
         covariates = {name: column[rows] for name, column in self.covariates.items()}
-        return LifeData(self.lower[rows], self.upper[rows], *optional, covariates)
+        return LifeData(self.lower[rows], self.upper[rows], count, entry, cutoff, covariates)
 
     def sorted(self) -> LifeData:
         """The same rows, in an order that does not depend on the one they came in."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,15 @@ _STIFFNESS = 10.0
 _FARTHEST = 1e4  # standard errors, beyond which the data are taken to set no bound
 _OUT_OF_SIGHT = 15.0  # on a logarithmic scale
 _ALONE = np.zeros(1, dtype=np.intp)
+
+
+class _Rest(NamedTuple):
+    """Where the climb for one anchor ended. `root` is the signed square root of the deviance."""
+
+    anchor: float
+    point: Array
+    root: float
+    is_still: bool
 
 
 class Profile:
@@ -80,29 +90,31 @@ class Profile:
         back = np.linalg.inv(moves)
         return here, back @ (ahead - behind) / 2, back @ hessian @ back.T
 
-    def _settled(self, anchor: float, start: Array) -> tuple[Array, float, bool]:
-        """The point, the root of its deviance, and whether the climb came to rest."""
+    def _settled(self, anchor: float, start: Array) -> _Rest:
         self._anchor = anchor
-        climbs = climb(self, start[None], _ALONE)
+        climbs = climb(self, start[None], _ALONE, enough=1e-10)
         deviance = 2 * (self._top - float(self._surface.value(climbs.points, _ALONE)[0]))
-        if deviance < -1e-6:
-            raise Undefined("fit.profile_rises")
         with np.errstate(all="ignore"):
-            is_at_rest = Curvature(climbs.at, self.weights).gain[0] < 1e-8 and climbs.at.finite[0]
-        return climbs.points[0], math.sqrt(max(deviance, 0.0)), bool(is_at_rest)
+            is_still = Curvature(climbs.at, self.weights).gain[0] < 1e-8
+        root = math.copysign(math.sqrt(abs(deviance)), deviance)
+        return _Rest(anchor, climbs.points[0], root, bool(is_still and climbs.at.finite[0]))
 
     def bound(self, level: float, side: int) -> float:
         """The upper bound for side 1, and the lower for -1."""
-        wanted = normal_bound(level)
-        inner, start, anchor = 0.0, self._near.centre, side * wanted / 2
-        while abs(anchor) < _FARTHEST:
-            point, root, is_at_rest = self._settled(anchor, start)
-            if root >= wanted:
-                return self._crossing(wanted, inner, anchor, start)
-            if abs(self._distance(point)) < abs(anchor) / 2 or not is_at_rest:
-                return self._limit(point, side)
-            inner, start, anchor = anchor, point, anchor * 1.6
-        return self._scale.high if side > 0 else self._scale.low
+        wanted, inner = normal_bound(level), _Rest(0.0, self._near.centre, 0.0, is_still=True)
+        while True:
+            outer = self._settled(1.6 * inner.anchor or 0.75 * side * wanted, inner.point)
+            is_stuck = abs(self._distance(outer.point)) < abs(outer.anchor) / 2
+            is_far = abs(outer.anchor) > _FARTHEST
+            if outer.root >= wanted:
+                return self._crossing(wanted, inner, outer)
+            if outer.root < -1e-3 and not is_stuck:
+                raise Undefined("fit.profile_rises")
+            if not outer.is_still or (is_stuck and is_far):
+                return self._limit(outer.point, side)
+            if not is_stuck and (is_far or abs(outer.root - inner.root) < 1e-6 * wanted):
+                return self._scale.high if side > 0 else self._scale.low
+            inner = outer
 
     def _limit(self, point: Array, side: int) -> float:
         """The function could go no further, with the likelihood still high."""
@@ -113,13 +125,25 @@ class Profile:
             raise RelangError("fit.profile_unsettled")
         return self._measure(values)
 
-    def _crossing(self, wanted: float, inner: float, outer: float, start: Array) -> float:
-        from scipy.optimize import brentq
+    def _crossing(self, wanted: float, inner: _Rest, outer: _Rest) -> float:
+        """By the secant rule, kept between anchors that fall short and go too far."""
+        older, newer = inner, outer
+        for _ in range(40):
+            slope = (newer.root - older.root) / (newer.anchor - older.anchor)
+            anchor = newer.anchor + (wanted - newer.root) / slope if slope else math.nan
+            if not (anchor - inner.anchor) * (outer.anchor - anchor) > 0:
+                anchor = (inner.anchor + outer.anchor) / 2
+            older, newer = newer, self._settled(anchor, inner.point)
+            if not newer.is_still or anchor == older.anchor:
+                break
+            if abs(wanted - newer.root) < 1e-5:
+                return self._finished(newer, wanted)
+            inner, outer = (newer, outer) if newer.root < wanted else (inner, newer)
+        raise RelangError("fit.profile_unsettled")
 
-        def excess(anchor: float) -> float:
-            return self._settled(anchor, start)[1] - wanted
-
-        point, root, is_at_rest = self._settled(brentq(excess, inner, outer, xtol=1e-9), start)
-        if not is_at_rest or abs(root - wanted) > 1e-6:
-            raise RelangError("fit.profile_unsettled")
-        return self._measure(self._near.values(point))
+    def _finished(self, rest: _Rest, wanted: float) -> float:
+        """A last step of Newton's, since the pull of the spring is the slope of the profile."""
+        distance = self._distance(rest.point)
+        distance += (wanted - rest.root) * rest.root / (_STIFFNESS * (rest.anchor - distance))
+        with np.errstate(over="ignore"):
+            return float(self._scale.backward(np.array(self._origin + distance * self._error)))

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Protocol
 
 import numpy as np
 
 from relang.engines.estimation.objective import Objective, Part
 from relang.engines.estimation.slopes import expansion_program
+from relang.errors import LimitExceeded, RelangError
 from relang.values.operations import Array
 from relang.values.programs import Program, program
 from relang.work import checkpoint
@@ -77,7 +79,7 @@ class Surface:
         """The unknowns at `points`, and their first and second derivatives in the coordinates."""
         values, first, second = points.copy(), np.ones_like(points), np.zeros_like(points)
         with np.errstate(all="ignore"):
-            for k in np.flatnonzero(self.logarithmic):
+            for k in np.flatnonzero(self.logarithmic).tolist():
                 bounds = self.low[owners, k], self.high[owners, k]
                 values[:, k], first[:, k], second[:, k] = self._unfolded(k, points[:, k], *bounds)
         return values, first, second
@@ -151,7 +153,7 @@ class _Stack:
             starts = np.arange(len(points)) * grid.shape[1]
             runs = np.column_stack([starts, starts + lengths]).ravel()
             weights = None if self.weights is None else self.weights[rows, span]
-            for total, result in zip(sums, compiled(columns), strict=True):
+            for total, result in zip(sums, _results(compiled, columns), strict=False):
                 grid[...] = result if weights is None else result * weights
                 total[points] += np.add.reduceat(cells, runs)[::2]
 
@@ -161,9 +163,20 @@ class _Stack:
         for start in range(0, width, _TILE):
             span = slice(start, min(start + _TILE, width))
             points = np.flatnonzero(lengths > start)
-            height = _TILE // (span.stop - start)
+            # A numerical integral is quickest, and fails only for itself, at one point at a time.
+            height = 1 if self.term.may_fail else _TILE // (span.stop - start)
             for first in range(0, len(points), height):
                 yield points[first : first + height], span
+
+
+def _results(compiled: Program, columns: dict[str, Array]) -> Iterable[Array | float]:
+    """A trial point at which the term cannot be computed is one to keep away from."""
+    try:
+        return compiled(columns)
+    except LimitExceeded:
+        raise
+    except RelangError:
+        return repeat(np.nan)
 
 
 def _padded(rows: list[Array]) -> Array:

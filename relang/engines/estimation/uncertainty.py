@@ -16,7 +16,7 @@ from relang.values.operations import Array, array_function
 Measure = Callable[[Array], Array]
 """From values of all the unknowns to a flat array of results."""
 
-_STEP = 3e-3  # in standard errors
+STEP = 3e-3  # in standard errors
 _ALONE = np.zeros(1, dtype=np.intp)
 
 
@@ -96,7 +96,7 @@ class Neighbourhood:
         return self.values(self.centre - reach), self.values(self.centre + reach)
 
     def step_along(self, axis: Array) -> float:
-        return _STEP / max(1.0, np.abs(axis * self._surface.logarithmic).max())
+        return STEP / max(1.0, np.abs(axis * self._surface.logarithmic).max())
 
     def standard_error(self, measure: Measure) -> Array:
         variance = np.zeros(1)

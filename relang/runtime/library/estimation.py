@@ -20,7 +20,7 @@ from relang.runtime.deferred import Expression, Known
 from relang.runtime.replication import gathered, replications
 from relang.values.measured import record
 from relang.values.objects import Call, Deferred, Record, Value
-from relang.work import check_items
+from relang.work import check_items, warnings_at
 
 Result = TypeVar("Result")
 
@@ -55,9 +55,10 @@ def fit(
     roles = {"time": time, "failed": failed, "count": count, "removed": removed, "mode": mode}
     roles |= {"lower": lower, "upper": upper, "entry": entry, "cutoff": cutoff}
     posed = partial(_problem, fixed.value if fixed else None, start.fields if start else {})
-    return resumed(
-        call.identity, lambda: _prepared(family, observations_of(data.value(), roles), posed)
-    )
+    with warnings_at(call.span):
+        return resumed(
+            call.identity, lambda: _prepared(family, observations_of(data.value(), roles), posed)
+        )
 
 
 def _prepared(
@@ -129,7 +130,7 @@ def _outcome(task: Callable[[], Result]) -> Result | RelangError:
 
 
 def replicate(
-    count: int, expression: Expression, *, seed: int = 1, drop_failed: bool = False
+    call: Call, count: int, expression: Expression, *, seed: int = 1, drop_failed: bool = False
 ) -> Value:
     """The expression `count` times, each with its own random numbers for every `sample` in it.
 
@@ -141,4 +142,5 @@ def replicate(
     check_items(count, "this study")
     outcomes = replications(expression, seed, count)
     record({f"{count:,} random replications": 0.0})
-    return gathered(successes(outcomes, "replications", drop_failed=drop_failed))
+    with warnings_at(call.span):
+        return gathered(successes(outcomes, "replications", drop_failed=drop_failed))
