@@ -29,7 +29,9 @@ def sampling_study(
     if count < 1 or seed < 0:
         raise RelangError("fit.replications")
     check_items(count, "this study")
-    outcomes = spread(partial(_chunk, design, truth, seed, level), range(count), "replications", CHUNK)
+    outcomes = spread(
+        partial(_chunk, design, truth, seed, level), range(count), "replications", CHUNK
+    )
     estimates, lower, upper = np.stack(
         successes(outcomes, "replications", drop_failed=drop_failed), axis=1
     )
