@@ -63,8 +63,8 @@ def check_once(nodes: Sequence[Node]) -> None:
 
 
 def check_qualifiers(clause: Node) -> None:
-    skipped = 2 if clause.kind == "servers" else 1
-    qualifiers = clause.children[skipped:] if clause.kind in _QUALIFIERS else ()
+    later = clause.children[1:] if clause.kind in _QUALIFIERS else ()
+    qualifiers = [node for node in later if node.kind not in _DELAYS]
     for qualifier in qualifiers:
         if qualifier.kind not in _QUALIFIERS[clause.kind]:
             word = clause.kind.replace("_", " ")
@@ -123,7 +123,7 @@ class ClauseReader:
         if clause is None:
             return ONE
         node = clause.children[0]
-        if clause.children[1] is None and (listed := self._items(node)):
+        if not clause.first(*_DELAYS) and (listed := self._items(node)):
             return as_term(listed)
         count = self.builder.number(node, "the number of servers", self.scope)
         if count.is_constant and count.data != math.inf:
@@ -208,7 +208,7 @@ class ClauseReader:
     def _service(self, clause: Node | None, name: str) -> Service:
         servers = self.block.first("servers")
         timings = [owner.first(*_DELAYS) for owner in (clause, servers, self.block) if owner]
-        if servers and servers.children[1] is None and self._items(rates := servers.children[0]):
+        if servers and not servers.first(*_DELAYS) and self._items(rates := servers.children[0]):
             timings.append(Node("at_rate", (rates,), "", rates.source, rates.start, rates.end))
         given = [timing for timing in timings if timing]
         if not given:

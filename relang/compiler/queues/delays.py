@@ -217,6 +217,7 @@ def _may_wait_again(layout: Layout) -> bool:
         any(chance is not ZERO for c in queue.classes for chance in c.feedback.chances)
         or (breakdown and not breakdown.working and breakdown.interrupted == "restart")
         or queue.preemption == "restart"
+        or queue.sets_up_in_service
         or not queue.servers.is_constant
     )
 
@@ -243,6 +244,6 @@ def _feels_later_arrivals(
         or (
             stay == "sojourn"
             and queue.servers is not ONE
-            and (words or queue.preemption or queue.breakdown or not queue.servers.is_constant)
+            and (words or queue.preemption or not (queue.is_uninterrupted and queue.servers.is_constant))
         )
     )

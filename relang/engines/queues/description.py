@@ -168,6 +168,11 @@ class Queue:
     catastrophe: Happening | None = None
 
     @property
+    def sets_up_in_service(self) -> bool:
+        """Whether the set-up after a working vacation can find customers at the servers."""
+        return bool(self.setup and self.vacation and self.vacation.working)
+
+    @property
     def is_uninterrupted(self) -> bool:
         return not (self.vacation or self.setup or self.breakdown or self.catastrophe)
 

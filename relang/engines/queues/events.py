@@ -389,6 +389,8 @@ class Events:
         layout, queue, breakdown = self.layout, self.queue, self.queue.breakdown
         stops = breakdown and breakdown.interrupted == "restart" and not breakdown.working
         cause = layout.broken if stops else FALSE
+        if queue.sets_up_in_service:
+            cause |= layout.mode.equals(SETUP)
         if not layout.places.is_constant:
             cause |= layout.occupied(post.group, post.kind) > layout.places
         if queue.preemption == "restart":
