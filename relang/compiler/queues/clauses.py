@@ -40,7 +40,7 @@ _QUALIFIERS = {
     "second_service": ("guard", "taken"),
     "balk": ("guard",),
     "renege": ("guard", "retained", "head_only"),
-    "feedback": ("guard", "to_head"),
+    "feedback": ("guard", "at_once"),
     "vacation": ("single", "multiple", "guard", "after_service", "serving"),
     "breakdown": ("guard", "mended", "serving", "interrupted"),
     "catastrophe": ("guard",),
@@ -105,6 +105,7 @@ class ClauseReader:
             setup=self._happening("setup"),
             breakdown=self._breakdown(),
             catastrophe=self._happening("catastrophe"),
+            is_resized=_assigns_size(block),
         )
         if queue.shared and (queue.by_priority or self._are_unequal(queue)):
             raise RelangError("queues.shared_alone", servers.span if servers else None)
@@ -261,7 +262,7 @@ class ClauseReader:
         chances = [_checked_chance(chance, node, what) for chance in self._numbers(node, what)]
         self._per_server(len(chances), node)
         guarded = tuple(select(self._guard(clause), chance, ZERO) for chance in chances)
-        return Feedback(guarded, bool(clause.first("to_head")))
+        return Feedback(guarded, bool(clause.first("at_once")))
 
     def _slowdown(self, clause: Node) -> Slowdown | None:
         serving = clause.first("serving")
@@ -355,6 +356,12 @@ def _checked_chance(chance: Term, node: Node, what: str) -> Term:
 
 def _interruption(clause: Node) -> Interruption:
     return "resume" if says_resume(clause.first("interrupted")) else "restart"
+
+
+def _assigns_size(block: Node) -> bool:
+    clauses = block.all("event", "reaction")
+    targets = (node for clause in clauses for node in clause.walk() if node.kind == "target")
+    return any(target.children[0].text == "size" for target in targets)
 
 
 def mentions(block: Node, name: str) -> bool:

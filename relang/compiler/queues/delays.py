@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -12,14 +13,16 @@ from relang.compiler.queues.parts import Part
 from relang.compiler.systems.questions import handed_out
 from relang.compiler.systems.reading import condition_term, errors_in
 from relang.engines.process import Reward
-from relang.engines.queues.delays import MeanFirst
+from relang.engines.queues.customers import FirstCome, SimulatedDelay
+from relang.engines.queues.delays import MeanFirst, MixedDelay, NumericalDelay
 from relang.engines.queues.description import Queue
 from relang.engines.queues.layout import Layout
+from relang.engines.queues.lindley import RenewalQueue
 from relang.engines.queues.lowering import terms_in, with_terms
 from relang.engines.queues.network import NetworkSolver
 from relang.engines.queues.pollaczek import PoissonQueue
 from relang.engines.queues.single_server import SingleServerSolver
-from relang.engines.queues.tagging import BEHIND, PLACE, Tag
+from relang.engines.queues.tagging import Tag
 from relang.engines.queues.waiting import Entry, Waiting
 from relang.engines.unbounded.growth import pace
 from relang.errors import NotApplicable, RelangError, Undefined
@@ -28,30 +31,45 @@ from relang.laws.mixtures import Mixture
 from relang.values.arithmetic import operate
 from relang.values.measured import record
 from relang.values.objects import Deferred, Value
-from relang.values.terms import ONE, ZERO, Term, as_number, total
+from relang.values.terms import FALSE, ONE, ZERO, Term, as_number, input_term, substitute, total
 
 if TYPE_CHECKING:
     from relang.compiler.queues.measures import QueueSystem
 
 Stay = Literal["wait", "sojourn"]
+_AHEAD = "@ahead"
 
 
 class Delays:
     def __init__(self, system: QueueSystem, part: Part, options: Mapping[str, Value]) -> None:
         self.system, self.part = system, part
         self.questions = system.questions(options)
-        self.special = None if "method" in options else system.special
+        self.method, special = options.get("method"), system.special
+        self.special = special if special and self.method in (None, special.name) else None
         self.installation = system.installation
         self.layouts = self.installation.lowering.layouts
-        if self.installation.moves_customers_itself:
+        if self.installation.written[0].is_resized:
             raise RelangError("queues.own_moves")
 
     def wait(self) -> Law:
-        return MeanFirst(self._mean_wait, partial(self._law, "wait"))
+        return self._stay("wait", self._mean_wait)
 
     def sojourn(self) -> Law:
-        size = self.part.state("size")
-        return MeanFirst(partial(self._by_little, size), partial(self._law, "sojourn"))
+        mean = partial(self._by_little, self.part.state("size"))
+        return self._stay("sojourn", mean)
+
+    def _stay(self, stay: Stay, mean: Callable[[], float]) -> Law:
+        """Several general clocks must be simulated, and customers are quicker at it than events."""
+        if len(self.system.assembly.process.clocks) > 1 and self._is_simulated_anyway():
+            with suppress(NotApplicable):
+                return self._simulated(stay)
+        return MeanFirst(mean, partial(self._law, stay))
+
+    def _is_simulated_anyway(self) -> bool:
+        if self.system.is_network or self.method or self.questions.sampling.precision:
+            return False
+        is_general = not self._waiting.can_follow(self._idle_arrivals(0, "wait"))
+        return is_general and len(self.layouts[""].groups) > 1
 
     def offered_wait(self, until: Deferred | None, *, counts_balkers: bool) -> Law:
         if self.system.is_network or len(self._kinds) > 1:
@@ -60,18 +78,23 @@ class Delays:
         if not (until or layout.queue.classes[kind].reneging or counts_balkers):
             return self.wait()
         tag = Tag(self._expanded_layout, kind, is_patient=True)
-        target, entries = ~tag.waits, self._entries(kind, "joined")
-        if until is not None:
-            reader = self.system.reader
-            with errors_in(until):
-                sample = {**reader.sample, PLACE: 0.0, BEHIND: 0.0}
-                value = until.traced({**_named(reader.names, until), "ahead": tag.ahead}, sample)
-                target |= self.system.assembly.expanded(condition_term(value, "`until`"))
+        entries = self._entries(kind, "joined")
         if counts_balkers:
             entries += [replace(entry, added=True) for entry in self._entries(kind, "balked")]
-        reads_size = until is not None and any(n in until.span.text for n in ("size", "waiting"))
-        ignored = set() if reads_size else self._idle_arrivals(kind, "wait")
+        ends = FALSE if until is None else self._condition(until)
+        ignored = self._idle_arrivals(kind, "wait")
+        if any(layout.size(each).data in ends.inputs for each in layout.kinds):
+            ignored = set()
+        target = ~tag.waits | substitute(self.system.assembly.expanded(ends), {_AHEAD: tag.ahead})
         return self._waiting.passage(tag, entries, ignored, target)
+
+    def _condition(self, until: Deferred) -> Term:
+        """With `waiting` spelt out, so that a condition on those behind shows the size."""
+        reader, line = self.system.reader, self.part.state("waiting")
+        names = ChainMap({"ahead": input_term(_AHEAD)}, reader.names)  # type: ignore[arg-type]
+        with errors_in(until):
+            term = condition_term(until.traced(names, {**reader.sample, _AHEAD: 0.0}), "`until`")
+        return substitute(term, {line.data: self.system.assembly.expanded(line)})
 
     def busy_period(self) -> Law:
         if self.part.station is None or self.part.customers is not None:
@@ -127,7 +150,9 @@ class Delays:
             return laws[0]
         parts = [replace(self.part, customers=name) for name in self.part.members[""]]
         rates = [float(self._joining(part)) for part in parts]
-        return Mixture(tuple(rate / sum(rates) for rate in rates), tuple(laws))
+        weights = tuple(rate / sum(rates) for rate in rates)
+        numerical = [law for law in laws if isinstance(law, NumericalDelay)]
+        return MixedDelay(weights, numerical) if numerical else Mixture(weights, tuple(laws))
 
     def _station_law(self, stay: Stay) -> Law:
         if isinstance(self.special, NetworkSolver) and self.part.station is not None:
@@ -139,19 +164,28 @@ class Delays:
         raise RelangError("queues.mean_only")
 
     def _class_law(self, kind: int, stay: Stay) -> Law:
+        """By transforms where phases would be many or are not to be had, and last by simulation."""
+        if self.method == "simulation":
+            return self._simulated(stay)
+        ignored = self._idle_arrivals(kind, stay)
+        is_markov = self._waiting.can_follow(ignored)
+        if isinstance(self.special, SingleServerSolver):
+            self.special.check_stable(kind)
+            model = self.special.model
+            if not is_markov or len(self.layouts[""].kinds) > 1 or isinstance(model, RenewalQueue):
+                return model.wait(kind) if stay == "wait" else model.sojourn(kind)
+        if not is_markov:
+            with suppress(NotApplicable):
+                return self._simulated(stay)
         tag = Tag(self._expanded_layout, kind, is_patient=False)
-        classical = self.special if isinstance(self.special, SingleServerSolver) else None
-        if classical is None or len(self.layouts[""].kinds) == 1:
-            target = ~tag.waits if stay == "wait" else tag.gone
-            entries, ignored = self._entries(kind, "joined"), self._idle_arrivals(kind, stay)
-            try:
-                if self._waiting.can_follow(ignored) or classical is None:
-                    return self._waiting.passage(tag, entries, ignored, target)
-            except NotApplicable:
-                if classical is None:
-                    raise
-        classical.check_stable(kind)
-        return classical.model.wait(kind) if stay == "wait" else classical.model.sojourn(kind)
+        target = ~tag.waits if stay == "wait" else tag.gone
+        return self._waiting.passage(tag, self._entries(kind, "joined"), ignored, target)
+
+    def _simulated(self, stay: Stay) -> Law:
+        if not self.installation.is_bare:
+            raise NotApplicable("queues.not_first_come")
+        waits, sojourns = FirstCome(self.layouts[""].queue).stays(self.questions.sampling)
+        return SimulatedDelay(waits if stay == "wait" else sojourns)
 
     @cached_property
     def _expanded_layout(self) -> Layout:
@@ -206,10 +240,6 @@ class Delays:
         return self._waiting.busy_period(joined)
 
 
-def _named(names: Mapping[str, Value], expression: Deferred) -> dict[str, Value]:
-    return {name: names[name] for name in names if name in expression.span.text}
-
-
 def _may_wait_again(layout: Layout) -> bool:
     """Whether a customer whose service has begun can be back in the line."""
     queue, breakdown = layout.queue, layout.queue.breakdown
@@ -238,12 +268,16 @@ def _feels_later_arrivals(
         or (kind > 0 and queue.capacity < float("inf"))
         or (
             stay == "sojourn"
-            and not feedback.to_head
+            and not feedback.at_once
             and any(c is not ZERO for c in feedback.chances)
         )
         or (
             stay == "sojourn"
             and queue.servers is not ONE
-            and (words or queue.preemption or not (queue.is_uninterrupted and queue.servers.is_constant))
+            and (
+                words
+                or queue.preemption
+                or not (queue.is_uninterrupted and queue.servers.is_constant)
+            )
         )
     )

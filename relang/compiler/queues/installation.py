@@ -109,10 +109,3 @@ class Installation:
             and self.variables == builder.variables.keys()
             and not (builder.reactions or builder.block.first("lost_when"))
         )
-
-    @property
-    def moves_customers_itself(self) -> bool:
-        """Whether an event of the model's own changes the size, so that nobody can be followed."""
-        clauses = self.builder.block.all("event", "reaction")
-        targets = [node for clause in clauses for node in clause.walk() if node.kind == "target"]
-        return any(target.children[0].text == "size" for target in targets)

@@ -17,7 +17,7 @@ from relang.compiler.systems.system import System
 from relang.engines.process import Process, Reward
 from relang.engines.queues.analysis import OverloadTest, QueueAnalysis
 from relang.engines.queues.network import NetworkSolver
-from relang.engines.queues.single_server import SingleServerSolver, single_server
+from relang.engines.queues.single_server import SingleServerSolver, single_server_solver
 from relang.errors import RelangError
 from relang.laws.discrete import Finite
 from relang.values.arithmetic import operate
@@ -205,8 +205,4 @@ class QueueSystem(Measures, System):
             return None
         if self.is_network:
             return NetworkSolver(self.assembly.process, lowering, self.assembly.impulses)
-        layout = lowering.layouts[""]
-        model = (
-            single_server(layout.queue) if self.process.clocks or len(layout.kinds) > 1 else None
-        )
-        return None if model is None else SingleServerSolver(self.process, layout, model)
+        return single_server_solver(self.process, lowering.layouts[""])

@@ -47,10 +47,10 @@ class Questions:
             if not isinstance(value, _OPTIONS[name]) or (name == "seed" and not value.is_integer()):
                 raise RelangError("systems.measure_option_value", name=name, found=brief(value))
         self._analysis, self._unit, self._method = analysis, unit, options.get("method")
-        self._sampling = Sampling(int(options.get("seed", Sampling.seed)), options.get("precision"))
+        self.sampling = Sampling(int(options.get("seed", Sampling.seed)), options.get("precision"))
 
     def ask(self, question: Callable[[Solver], Result]) -> Result:
-        return self._analysis.ask(question, self._method, self._sampling)
+        return self._analysis.ask(question, self._method, self.sampling)
 
     def times(self, value: Value) -> Array:
         numbers, unit = array_of(value)

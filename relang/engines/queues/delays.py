@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +18,6 @@ from relang.values.operations import Array
 if TYPE_CHECKING:
     from numpy.random import Generator
 
-_ACCEPTED = 1e-4
 _FAR_TAIL = 1e-8
 
 
@@ -26,6 +25,8 @@ class NumericalDelay(Law):
     """A delay whose survival function comes with an absolute error, which hides its far tail."""
 
     method: str
+    accepted = 1e-4
+    """The largest relative error with which a probability is given out."""
 
     @abstractmethod
     def tail(self, x: Array) -> tuple[Array, Array]:
@@ -46,7 +47,7 @@ class NumericalDelay(Law):
         return values.clip(0, 1), errors
 
     def _logarithm(self, x: Array, values: Array, errors: Array) -> Array:
-        if (lost := errors > _ACCEPTED * values).any():
+        if (lost := errors > self.accepted * values).any():
             place = np.argmax(lost)
             facts = {"x": np.ravel(x)[place], "error": errors.flat[place], "method": self.method}
             raise RelangError("queues.unresolved", **facts)
@@ -55,6 +56,8 @@ class NumericalDelay(Law):
             return np.log(values)
 
     def log_survival(self, x: Array) -> Array:
+        if np.size(x) > 1:  # one point far out spoils them all, so it is tried first
+            self.log_survival(np.max(x, where=np.isfinite(x), initial=0.0))
         return self._logarithm(x, *self._tails(x))
 
     def log_cdf(self, x: Array) -> Array:
@@ -73,15 +76,15 @@ class NumericalDelay(Law):
         return self.inverse_survival(1 - np.asarray(p))
 
     def inverse_survival(self, q: Array) -> Array:
-        x = np.array([self._crossing(each) for each in np.ravel(q)]).reshape(np.shape(q))
+        x = np.array([self.crossing(each) for each in np.ravel(q)]).reshape(np.shape(q))
         self.log_survival(x)
         return x
 
-    def _crossing(self, share: float) -> float:
+    def crossing(self, share: float) -> float:
         from scipy.optimize import brentq
 
         def excess(x: float) -> float:
-            return float(self._tails(np.array(x))[0]) - share
+            return self.rough_survival(x) - share
 
         if share <= 0 or excess(0.0) <= 0:
             return math.inf if share <= 0 else 0.0
@@ -93,9 +96,12 @@ class NumericalDelay(Law):
             low, high = high, 2 * high
         return float(brentq(excess, low, high, xtol=1e-300, rtol=1e-9))
 
+    def rough_survival(self, x: float) -> float:
+        return float(self._tails(np.array(x))[0])
+
     @cached_property
     def _reach(self) -> float:
-        return self._crossing(_FAR_TAIL)
+        return self.crossing(_FAR_TAIL)
 
     def integral(self, function: Integrand, low: float = -math.inf, high: float = math.inf) -> Any:
         """By Gauss's rule, since an adaptive one would chase the noise of the integrand."""
@@ -120,6 +126,33 @@ class NumericalDelay(Law):
         return measured(square - mean**2, error_of(square) + 2 * mean * error_of(mean), self.method)
 
 
+class MixedDelay(NumericalDelay):
+    """The delay of a customer of any class."""
+
+    def __init__(self, weights: Sequence[float], parts: Sequence[NumericalDelay]) -> None:
+        self.pairs, self.method = list(zip(weights, parts, strict=True)), parts[0].method
+
+    def tail(self, x: Array) -> tuple[Array, Array]:
+        values, errors = sum(weight * np.array(part.tail(x)) for weight, part in self.pairs)  # type: ignore[misc]
+        return values, errors
+
+    def density(self, x: Array) -> Array:
+        return np.sum([weight * part.density(x) for weight, part in self.pairs], axis=0)
+
+    def atoms(self) -> Atoms:
+        masses: dict[float, float] = {}
+        for weight, part in self.pairs:
+            for place, mass in part.atoms():
+                masses[place] = masses.get(place, 0.0) + weight * mass
+        return tuple(masses.items())
+
+    def typical(self) -> float:
+        return max(part.typical() for _, part in self.pairs)
+
+    def moment(self, order: float) -> float:
+        return sum(weight * part.moment(order) for weight, part in self.pairs)
+
+
 class MeanFirst(Law):
     """A law whose mean is had cheaply. The rest is worked out only if it is asked for."""
 
@@ -138,6 +171,9 @@ class MeanFirst(Law):
 
     def variance(self) -> float:
         return self.whole.variance()
+
+    def expectation(self, function: Callable[[Array], Array]) -> float:
+        return self.whole.expectation(function)
 
     def log_pdf(self, x: Array) -> Array:
         return self.whole.log_pdf(x)

@@ -82,10 +82,10 @@ class Reneging:
 
 @dataclass(frozen=True)
 class Feedback:
-    """One chance, or one for each server."""
+    """One chance, or one for each server. Unless `at_once`, the customer goes to the tail."""
 
     chances: tuple[Term, ...] = (ZERO,)
-    to_head: bool = False
+    at_once: bool = False
 
 
 @dataclass(frozen=True)
@@ -166,6 +166,8 @@ class Queue:
     setup: Happening | None = None
     breakdown: Breakdown | None = None
     catastrophe: Happening | None = None
+    is_resized: bool = False
+    """Whether an event of the model's own changes the size."""
 
     @property
     def sets_up_in_service(self) -> bool:

@@ -109,7 +109,7 @@ class Events:
     def _moving(self, kind: int, source: Place, target: Place) -> list[Branch]:
         layout, updates = self.layout, {}
         for place, step in ((source, -1), (target, 1)):
-            if isinstance(place, Post) and not layout.is_implied:
+            if isinstance(place, Post) and not layout.is_implied and source != target:
                 count = input_term(place.name)
                 updates[place.name] = count + 1 if step > 0 else count - 1
         if target == "outside":
@@ -236,8 +236,8 @@ class Events:
 
     def _ended(self, post: Post) -> Branches:
         kind, customers = post.kind, self.queue.classes[post.kind]
-        chances, to_head = customers.feedback.chances, customers.feedback.to_head
-        again = self._moving(kind, post, "head" if to_head else "tail")
+        chances, at_once = customers.feedback.chances, customers.feedback.at_once
+        again = self._again(post) if at_once else self._moving(kind, post, "tail")
         done = either(
             chances[post.group if len(chances) > 1 else 0],
             in_turn(self._counting(kind, "fed_back"), again),
@@ -248,6 +248,13 @@ class Events:
             return done
         second = self._beginning(kind, post, post.group, "second")
         return either(customers.second.chance, second, done)
+
+    def _again(self, post: Post) -> Branches:
+        """The customer keeps the server, unless a vacation may come between the two services."""
+        vacation = self.queue.vacation
+        if self.layout.is_implied or (vacation and vacation.after_service is not ZERO):
+            return tuple(self._moving(post.kind, post, "head"))
+        return self._beginning(post.kind, post, post.group, "first")
 
     def _leaving(self, post: Post, way: Exit) -> Branches:
         gone = self._moving(post.kind, post, "outside")
@@ -361,6 +368,11 @@ class Events:
                     (count > 0) & cause,
                     INTERRUPT,
                 )
+            if self.queue.is_resized:
+                fewer = [Branch(updates={post.name: layout.count(post) - 1})]
+                guard = (layout.count(post) > 0) & (layout.line(post.kind) < 0)
+                timing, name = Immediate(layout.count(post)), f"{post.name} is removed"
+                yield QueueEvent(name, timing, in_turn(fewer, dropped), guard, RELEASE)
             if self.queue.handover and post.group > 0 and not post.is_held:
                 onward = self._beginning(post.kind, post, post.group - 1, post.stage)
                 guard = (layout.count(post) > 0) & layout.occupied(post.group - 1).equals(0)

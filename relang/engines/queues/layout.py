@@ -262,12 +262,12 @@ class Layout:
         queue = self.queue
         for kind, customers in enumerate(queue.classes):
             yield (
-                Variable(self.of_class(kind, "size"), 0, self._most(kind)),
+                Variable(self.of_class(kind, "size"), 0, self.most(kind)),
                 [(customers.initially, 1)],
             )
         for post in () if self.is_implied else self.posts:
             places = float(self.places) if self.places.is_constant else math.inf
-            yield Variable(post.name, 0, self._most(post.kind, places)), [(0, 1)]
+            yield Variable(post.name, 0, self.most(post.kind, places)), [(0, 1)]
         if self.mode is not READY:
             yield Variable(self.mode.data, 0, len(MODES) - 1, MODES), [(0, 1)]
         if queue.breakdown:
@@ -279,7 +279,7 @@ class Layout:
                 phases = Variable(self.of_class(kind, "arrival_phase"), 1, len(process.initial))
                 yield phases, [(k + 1, process.initial[k]) for k in np.flatnonzero(process.initial)]
 
-    def _most(self, kind: int, limit: float = math.inf) -> int | None:
+    def most(self, kind: int, limit: float = math.inf) -> int | None:
         sources = self.queue.classes[kind].sources
         most = min(limit, self.queue.capacity, math.inf if sources is None else sources)
         return int(most) if math.isfinite(most) else None

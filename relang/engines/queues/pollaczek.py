@@ -10,12 +10,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from relang.engines.queues.delays import NumericalDelay
+from relang.engines.queues.streams import Stream
 from relang.errors import RelangError
 from relang.laws.law import Atoms, Law
 from relang.values.measured import error_of, measured
@@ -27,18 +28,9 @@ HEAVY_TAIL = "a service time has too heavy a tail"
 _ROUNDING = 1e-15
 _HIGHEST_MOMENT = 8
 _EULER = np.array([math.comb(12, k) for k in range(13)]) / 2**12
-_FEWEST_TERMS, _MOST_TERMS, _MOST_INTEGRATED_TERMS = 24, 1 << 19, 400
+_FEWEST_TERMS, _MOST_TERMS, _MOST_INTEGRATED_TERMS = 32, 1 << 19, 512
 _MOST_ITERATIONS = 200
-
-
-@dataclass(frozen=True, eq=False)
-class Stream:
-    rate: float
-    service: Law
-
-    @cached_property
-    def load(self) -> float:
-        return self.rate * self.service.mean()
+_ANCHORS = (1e-4, 1e-5)
 
 
 class _Series:
@@ -92,7 +84,7 @@ def _moments(law: Law, orders: range) -> list[float]:
 def _service(stream: Stream, x: Any) -> Any:
     if isinstance(x, _Series):
         return x.inside(_moments(stream.service, range(len(x.terms))))
-    return stream.service.laplace(x)
+    return 1 - x * stream.survival_transform(x)
 
 
 def _work(streams: Sequence[Stream], x: Any) -> Any:
@@ -102,7 +94,7 @@ def _work(streams: Sequence[Stream], x: Any) -> Any:
         if isinstance(x, _Series):
             share = x.inside(_moments(stream.service, range(1, len(x.terms) + 1)))
         else:
-            share = (1 - stream.service.laplace(x)) / x
+            share = stream.survival_transform(x)
         result = result + share * stream.rate
     return result
 
@@ -144,8 +136,8 @@ class TransformDelay(NumericalDelay):
         self, transform: Callable[[Any], Any], atoms: Atoms, streams: Sequence[Stream]
     ) -> None:
         self.transform, self._atoms, self._streams = transform, atoms, streams
-        is_integrated = any(type(each.service).laplace is Law.laplace for each in streams)
-        self._most_terms = _MOST_INTEGRATED_TERMS if is_integrated else _MOST_TERMS
+        has_formulas = all(each.has_formula for each in streams)
+        self._most_terms = _MOST_TERMS if has_formulas else _MOST_INTEGRATED_TERMS
 
     def atoms(self) -> Atoms:
         return self._atoms
@@ -154,8 +146,9 @@ class TransformDelay(NumericalDelay):
         return max(float(stream.service.mean()) for stream in self._streams)
 
     def laplace(self, s: Array) -> Array:
-        s = np.asarray(s)
-        return np.where(s == 0, 1.0, self.transform(np.where(s == 0, 1.0, s)))
+        if np.any(np.real(s) <= 0):
+            return super().laplace(s)
+        return np.reshape([self.transform(np.array([each])) for each in np.ravel(s)], np.shape(s))
 
     def moment(self, order: float) -> float:
         if order not in range(1, _HIGHEST_MOMENT + 1):
@@ -173,34 +166,65 @@ class TransformDelay(NumericalDelay):
         return self.transform(s) - sum(mass * np.exp(-s * place) for place, mass in self._atoms)
 
     def tail(self, x: Array) -> tuple[Array, Array]:
+        return self._near_or_far(x, self._inverted_tail, 0)
+
+    def density(self, x: Array) -> Array:
+        return self._near_or_far(x, partial(self._inverse, self._continuous), 1)[0]
+
+    def rough_survival(self, x: float) -> float:
+        return float(self._inverted_tail(np.array([x]))[0][0]) if x else super().rough_survival(x)
+
+    def _inverted_tail(self, x: Array) -> tuple[Array, Array]:
         mass = 1 - sum(mass for _, mass in self._atoms)
         values, errors = self._inverse(lambda s: (mass - self._continuous(s)) / s, x)
         return values + sum(mass * (x < place) for place, mass in self._atoms), errors
 
-    def density(self, x: Array) -> Array:
-        return self._inverse(self._continuous, x)[0]
+    def _near_or_far(
+        self, x: Array, inverted: Callable[[Array], tuple[Array, Array]], derivative: int
+    ) -> tuple[Array, Array]:
+        is_far_asked = self._inverted_tail(x.max(keepdims=True))[0][0] < _ANCHORS[1] / 2
+        if not is_far_asked or self._asymptote is None:
+            return inverted(x)
+        anchor, decay, error = self._asymptote
+        values = _ANCHORS[1] * decay**derivative * np.exp(-decay * (x - anchor).clip(min=0))
+        errors = error * values
+        values[x < anchor], errors[x < anchor] = inverted(x[x < anchor])
+        return values, errors
+
+    @cached_property
+    def _asymptote(self) -> tuple[float, float, float] | None:
+        """Where an exponential tail takes over (Cramér and Lundberg), its decay, and its error."""
+        near, far = (self.crossing(share) for share in _ANCHORS)
+        if len(self._streams) > 1 or not 0 < near < far:
+            return None
+        fall = math.log(_ANCHORS[0] / _ANCHORS[1])
+        decay = self._streams[0].decay_near(fall / (far - near))
+        if decay is None or (error := abs(decay * (far - near) - fall) + 1e-6) > self.accepted:
+            return None
+        return far, decay, error
 
     def _inverse(self, transform: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
-        """More terms are taken where two inversions differ, as they do near a kink."""
+        """A second inversion, with other damping, shows the error of aliasing and of rounding."""
         values, errors = np.zeros(len(x)), np.zeros(len(x))
         for place, time in enumerate(x):
             terms = _FEWEST_TERMS
-            while terms <= self._most_terms:
+            while True:
                 checkpoint()
-                values[place] = _euler(transform, time, 21.0, 2 * terms)
-                errors[place] = abs(values[place] - _euler(transform, time, 19.0, terms))
-                if errors[place] <= 1e-7 * abs(values[place]) + 3e-11:
+                rough, value = _euler(transform, time, 21.0, terms)
+                if abs(value - rough) <= 1e-7 * abs(value) + 1e-11 or terms >= self._most_terms:
                     break
                 terms *= 4
+            other = _euler(transform, time, 20.0, terms)[1]
+            values[place], errors[place] = value, abs(value - rough) + abs(value - other)
         return values, errors
 
 
-def _euler(transform: Callable[[Array], Array], time: float, damping: float, terms: int) -> float:
-    """Abate and Whitt's inversion: the trapezoidal rule, with Euler's sum of its last terms."""
+def _euler(transform: Callable[[Array], Array], time: float, damping: float, terms: int) -> Array:
+    """Abate and Whitt's inversion, by half of the terms and by all: a kink needs many."""
     k = np.arange(terms + len(_EULER))
     series = (-1.0) ** k * transform((damping / 2 + np.pi * 1j * k) / time).real
-    partial = np.cumsum(series)[terms:] - series[0] / 2
-    return float(math.exp(damping / 2) / time * (partial @ _EULER))
+    sums = (np.cumsum(series) - series[0] / 2) * math.exp(damping / 2) / time
+    return np.array([sums[n : n + len(_EULER)] @ _EULER for n in (terms // 2, terms)])
 
 
 @dataclass(frozen=True, eq=False)

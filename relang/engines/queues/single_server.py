@@ -11,7 +11,8 @@ from relang.engines.process import TIME, Delay, Process, Reward
 from relang.engines.queues.description import Duration, Queue, rate_of
 from relang.engines.queues.layout import Layout
 from relang.engines.queues.lindley import RenewalQueue
-from relang.engines.queues.pollaczek import HEAVY_TAIL, PoissonQueue, Stream
+from relang.engines.queues.pollaczek import HEAVY_TAIL, PoissonQueue
+from relang.engines.queues.streams import Stream
 from relang.engines.queues.traffic import is_plain, offered_rate
 from relang.engines.solver import Answer, Solver
 from relang.engines.state_space import StateSpace, explore
@@ -23,16 +24,20 @@ from relang.laws.law import Law
 from relang.laws.standard import Exponential
 from relang.values.measured import error_of
 from relang.values.operations import Array
-from relang.values.terms import ONE, total
+from relang.values.programs import evaluate
+from relang.values.terms import ONE, Term, total
 
 _LEVELS_TRIED = 4
+_FEW_PHASES = 100
+_HIGHEST_DEGREE, _MOST_SIZES = 4, 300
+_QUADRATURE, _ACCEPTED = 1e-12, 1e-7
 
 
 def as_law(duration: Duration) -> Law:
     return duration if isinstance(duration, Law) else Exponential(float(duration))
 
 
-def single_server(queue: Queue) -> PoissonQueue | RenewalQueue | None:
+def _classical(queue: Queue) -> PoissonQueue | RenewalQueue | None:
     """The classical model that this queue is, if any."""
     if queue.servers is not ONE or queue.shared or queue.capacity < math.inf:
         return None
@@ -50,8 +55,18 @@ def single_server(queue: Queue) -> PoissonQueue | RenewalQueue | None:
     )
 
 
+def single_server_solver(process: Process, layout: Layout) -> SingleServerSolver | None:
+    """None too where the matrix-geometric method is as quick, and at least as accurate."""
+    phases = [clock.law.phase_type() for clock in process.clocks if isinstance(clock.law, Law)]
+    count = math.prod(len(each.initial) if each else math.inf for each in phases)
+    model = _classical(layout.queue) if phases or len(layout.kinds) > 1 else None
+    if model is None or (isinstance(model, RenewalQueue) and count <= _FEW_PHASES):
+        return None
+    return SingleServerSolver(process, layout, model)
+
+
 class SingleServerSolver(Solver):
-    """Answers for rewards that are linear in the size of each class and in who is being served."""
+    """Answers for rewards that are linear in the state, and for functions of M/G/1's size."""
 
     name = "single-server"
 
@@ -71,6 +86,43 @@ class SingleServerSolver(Solver):
         return explore(self.process, self.layout.total_size > 2 * _LEVELS_TRIED)
 
     def long_run(self, reward: Reward) -> Answer:
+        try:
+            return self._by_means(reward)
+        except NotApplicable:
+            if not isinstance(self.model, PoissonQueue) or len(self.rates) > 1:
+                raise
+        if reward != Reward(reward.rate) or reward.rate.inputs != self.layout.size(0).inputs:
+            raise NotApplicable("queues.not_linear")
+        return self._of_size(reward.rate, self.model)
+
+    def _of_size(self, term: Term, model: PoissonQueue) -> Answer:
+        """The mean of the polynomial that a term ends as, corrected where it is not yet that.
+
+        The k-th factorial moment of the size is that of the arrivals during a sojourn.
+        """
+        self.check_stable(0)
+        (level,), stream = self.process.variables, model.streams[0]
+        found = growth([term], level, (level,))
+        if found.degree > _HIGHEST_DEGREE or found.threshold > _MOST_SIZES:
+            raise NotApplicable("queues.not_linear")
+        orders = range(int(found.degree) + 1)
+        sizes = np.arange(found.threshold + len(orders))
+        values = evaluate(term, {level.name: sizes}, len(sizes)).astype(float)
+        falling = np.cumprod([np.ones(len(sizes)), *(sizes - k for k in orders[:-1])], axis=0).T
+        weights = np.linalg.solve(falling[found.threshold :], values[found.threshold :])
+        sojourn = model.sojourn(0)
+        parts = [
+            w * (stream.rate**k * sojourn.moment(k) if k else 1) for k, w in enumerate(weights) if w
+        ]
+        if parts and math.isinf(parts[-1]):
+            return Answer(parts[-1], 0.0, model.method, HEAVY_TAIL)
+        parts += [*(values - falling @ weights) * stream.size_probabilities(len(sizes))]
+        value, error = math.fsum(parts), _QUADRATURE * sum(map(abs, parts))
+        if not error <= _ACCEPTED * abs(value):
+            raise NotApplicable("queues.not_linear")
+        return Answer(value, error, model.method)
+
+    def _by_means(self, reward: Reward) -> Answer:
         weights, kinds = self._weights(reward), len(self.rates)
         value, error = weights[0], 0.0
         for kind, rate in enumerate(self.rates):

@@ -14,7 +14,7 @@ from relang.engines.queues.lowering import Lowering
 from relang.errors import RelangError
 from relang.laws.law import Law, MarkovArrivals
 from relang.values.operations import Array
-from relang.values.terms import NeedsValue
+from relang.values.terms import ZERO, NeedsValue
 
 _MOST_ROUNDS = 10_000
 
@@ -98,7 +98,8 @@ class Traffic:
         self.outside, self.placed = np.zeros(shape), np.zeros(shape)
         self.willing, self.clearing = np.ones(shape), np.full(shape, math.inf)
         for station, queue in enumerate(self.queues):
-            if queue.vacation or queue.breakdown or queue.preemption == "restart":
+            rests = queue.vacation and queue.vacation.after_service is not ZERO
+            if rests or queue.breakdown or queue.preemption == "restart":
                 raise NeedsValue
             for customers in queue.classes:
                 here = (self.classes.index(customers.name), station)

@@ -81,13 +81,13 @@ class Waiting:
         return not any(isinstance(event.timing, Delay) for event in events)
 
     def busy_period(self, joined: Sequence[Impulse]) -> Law:
-        size = self.layout.total_size
+        size, process = self.layout.total_size, _without_clocks(self.process, set())
         first = [replace(i, amount=select(size.equals(0) & (i.amount > 0), 1, 0)) for i in joined]
         rows: dict[State, float] = defaultdict(float)
         for impulse in first:
             for state, weight in self._after(Entry(impulse), self._found(impulse.event), 0):
                 rows[state[: len(self.process.variables)]] += weight
-        process = replace(_without_clocks(self.process, set()), initial=_scaled(rows))
+        process = replace(process, initial=_scaled(rows))
         return Analysis(process).ask_exactly(lambda solver: solver.passage_law(size.equals(0)))
 
     def passage(self, tag: Tag, entries: Sequence[Entry], ignored: set[int], target: Term) -> Law:
@@ -108,17 +108,14 @@ class Waiting:
             found = tail.found(entry.impulse.event) if tail else self._found(entry.impulse.event)
             for state, weight in self._after(entry, found, tag.kind):
                 rows[state] += weight
-        process, rows = _bounded(process, rows, is_cut=not only_falls)
-        most = process.variables[self._position(tag.kind)].high
-        process = tag.added_to(process, moves, most or 0)
+        cuts, rows = _cuts(process, rows, 0.0 if only_falls else _NEGLIGIBLE)
+        most = cuts.get(self.layout.size(tag.kind).data, self.layout.most(tag.kind))
+        process = truncated(tag.added_to(process, moves, most or 0), cuts)
         process = (
             tail.refilled(process) if tail else _with_variable(process, Variable(HIDDEN, 0, 0))
         )
         analysis = Analysis(replace(process, initial=_scaled(rows)))
         return analysis.ask_exactly(lambda solver: solver.passage_law(target))
-
-    def _position(self, kind: int) -> int:
-        return [v.name for v in self.process.variables].index(self.layout.size(kind).data)
 
     def _found(self, event: int) -> _Found:
         impulses = _all_outcomes(self.process, event)
@@ -234,10 +231,10 @@ def _names(process: Process) -> set[str]:
     return {variable.name for variable in process.variables}
 
 
-def _bounded(
-    process: Process, rows: dict[State, float], *, is_cut: bool
-) -> tuple[Process, dict[State, float]]:
-    """Bounds each size where arrivals no longer find it. One that only falls needs no cut."""
+def _cuts(
+    process: Process, rows: dict[State, float], neglected: float
+) -> tuple[dict[str, int], dict[State, float]]:
+    """For each unbounded variable, where all but a `neglected` share of arrivals find it."""
     if not rows:
         raise Undefined("queues.nobody_joins")
     states, weights = np.array(list(rows)), np.array(list(rows.values()))
@@ -245,11 +242,10 @@ def _bounded(
     for level in unbounded_variables(process):
         values = states[:, process.variables.index(level)]
         beyond = np.cumsum(np.bincount(values - level.low, weights)[::-1])[::-1]
-        least = _NEGLIGIBLE * beyond[0] if is_cut else 0.0
-        cuts[level.name] = level.low + int(np.count_nonzero(beyond > least))
+        cuts[level.name] = level.low + int(np.count_nonzero(beyond > neglected * beyond[0]))
         kept &= values <= cuts[level.name]
     rows = {state: weight for (state, weight), k in zip(rows.items(), kept, strict=True) if k}
-    return truncated(process, cuts), rows
+    return cuts, rows
 
 
 def _scaled(rows: Mapping[State, float]) -> tuple[tuple[State, float], ...]:
