@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint bench keywords vsix
+.PHONY: demo test lint bench docs keywords vsix
 
 demo: .venv-demo/ready
 	.venv-demo/bin/relang run examples/pump-station.rel
@@ -13,6 +13,9 @@ lint: .venv/ready
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports
+
+docs: .venv/ready
+	.venv/bin/python docs/generate.py
 
 keywords: .venv/ready
 	.venv/bin/python editor-support/keywords.py

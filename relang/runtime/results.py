@@ -22,6 +22,7 @@ from relang.values.objects import Function, Object, Record, Value
 from relang.values.tables import Table
 from relang.values.terms import NeedsValue
 from relang.values.units import split_unit, with_unit
+from relang.work import checkpoint
 
 Status = Literal["ok", "infinite", "undefined", "failed"]
 
@@ -65,6 +66,8 @@ def guarded(
         raise
     except NeedsValue:
         raise RelangError("values.needs_value", span) from None
+    except RecursionError:
+        raise LimitExceeded("results.too_deep", span) from None
     except MemoryError:
         raise LimitExceeded("results.memory", span) from None
     except Exception as error:
@@ -133,6 +136,7 @@ def _error(shown: Value, ledger: Ledger) -> float:
 
 
 def summarised(value: Value) -> Value:
+    checkpoint()
     if isinstance(value, Table):
         return Table({name: summarised(column) for name, column in value.columns.items()})
     if type(value) is Record or (isinstance(value, Record) and value.summary() is value):

@@ -17,6 +17,7 @@ from relang.values.objects import Object, Value
 from relang.values.operations import COMPARISONS, CONNECTIVES, array_function
 from relang.values.terms import NeedsValue, Term, apply
 from relang.values.units import PLAIN, Quantity, Unit, fits_any_unit, split_unit, with_unit
+from relang.work import check_items
 
 _NUMERIC = (float, bool, np.ndarray, Term)
 _SAME_UNIT = frozenset({"+", "-", "min", "max", "mod"}) | COMPARISONS
@@ -52,6 +53,7 @@ def _on_other_kinds(op: str, operands: tuple[Value, ...]) -> Value:
     if any(isinstance(x, tuple) for x in operands):
         return _item_by_item(op, operands)
     if op == "+" and all(isinstance(x, str) for x in operands):
+        check_items(sum(map(len, operands)), "this text")
         return "".join(operands)
     kinds = " and ".join(map(described, operands))
     raise RelangError("values.operands", op="-" if op == "negate" else op, kinds=kinds)

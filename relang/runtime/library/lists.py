@@ -81,10 +81,14 @@ def unique(items: Value) -> Value:
     return indexed(items, [np.sort(firsts) + 1.0])
 
 
-def concat(*lists: tuple[Value, ...]) -> list[Value]:
+def concat(*lists: Value) -> Value:
     """The lists, one after another."""
-    check_items(sum(map(len, lists)), "this list")
-    return [item for items in lists for item in items]
+    parts = [split_unit(_listed(items)) for items in lists]
+    check_items(sum(getattr(items, "size", len(items)) for items, _ in parts), "this list")
+    layouts = {isinstance(x, np.ndarray) and (x.shape[1:], x.dtype, unit) for x, unit in parts}
+    if len(layouts) == 1 and all(layouts):
+        return with_unit(np.concatenate([items for items, _ in parts]), parts[0][1])
+    return [item for items in lists for item in items_of(items)]
 
 
 def repeat(item: Value, times: int) -> Value:
@@ -93,8 +97,8 @@ def repeat(item: Value, times: int) -> Value:
         raise RelangError(
             "calls.wanted", name="repeat", argument="times", wanted="0 or more", found=times
         )
-    check_items(times, "this list")
     magnitude, unit = split_unit(item)
+    check_items(float(times) * (length(item) if is_list(item) else 1), "this list")
     if isinstance(magnitude, float | bool):
         return with_unit(np.full(times, magnitude), unit)
     return [item] * times

@@ -1,0 +1,82 @@
+"""The interpreter's own costs: starting, checking a long model, sweeping, and using two cores."""
+
+from __future__ import annotations
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+from harness import Run, check_agreement, print_table, run, run_model, run_relang
+
+SMALL = """param lam = 0.01
+system S {
+  unit u[9] { need 6; fails at lam; repaired at 1 by fitter }
+  crew fitter
+}
+show availability = S.availability, mttf = S.mttf
+"""
+SWEEP = "table a = S.availability, m = S.mttf over lam in 0.001..1 step 0.001\n"
+STUDY = """param mttr = 1
+system S {
+  unit u[12] { need 8; fails at 0.02; repaired after lognormal(mean = mttr, sd = 1) by fitter }
+  crew fitter
+}
+table a = S.availability, r = S.reliability(500) over mttr in 1..4 step 0.005
+"""
+
+
+def long_model(lines: int) -> str:
+    """Parameters, functions, definitions that read each other, and a diagram in every ten lines."""
+    return "".join(
+        f"""param lam{k} = {k + 1}e-6 per h
+let mu{k} = 1 / 8 h + {f"mu{k - 1} / 2" if k else "0"}
+fn cost{k}(x) = 3 * x^2 + max(x, {k})
+system S{k} {{
+  states ok, worn, failed
+  ok <-> worn at 2 * lam{k}, back at mu{k}
+  worn <-> failed at lam{k}, back at mu{k}
+  up when not failed
+}}
+show a{k} = cost{k}(S{k}.availability)
+"""
+        for k in range(lines // 10)
+    )
+
+
+def row(work: str, ours: Run, peer: str, theirs: Run) -> list[str]:
+    times = (f"{each.seconds:.2f} s" for each in (ours, theirs))
+    return [work, next(times), peer, next(times), f"{ours.seconds / theirs.seconds:.2f}"]
+
+
+def main(folder: Path) -> None:
+    def model(name: str, text: str) -> Path:
+        (folder / name).write_text(text)
+        return folder / name
+
+    small = run_model(model("small.rel", SMALL), repeats=7)
+    scipy = run(sys.executable, "-c", "import scipy.sparse.linalg", repeats=7)
+    sweep = run_model(model("sweep.rel", SMALL + SWEEP), repeats=7)
+    swept = json.loads(sweep.output)["results"]["table_1"]["value"]["m"][9]
+    check_agreement("the sweep", swept, small.result("mttf"), 1e-9)
+    checks = [
+        run_relang("check", model("long.rel", long_model(n)), repeats=3) for n in (10_000, 100_000)
+    ]
+    alone, shared = (run_model(model("study.rel", STUDY), "--jobs", jobs) for jobs in (1, 2))
+    if alone.output != shared.output:
+        sys.exit("the study differs between one worker and two")
+    print_table(
+        ["work", "time", "compared with", "its time", "ratio"],
+        [
+            row("run a ten-state model", small, "`import scipy.sparse.linalg`", scipy),
+            row("sweep it over 1,000 points", sweep, "one run", small),
+            row("check 10,000 lines", checks[0], "one run", small),
+            row("check 100,000 lines", checks[1], "10,000 lines", checks[0]),
+            row("a long study on two workers", shared, "one worker", alone),
+        ],
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
