@@ -103,12 +103,24 @@ class Counts(FormulaLaw):
     def atoms(self) -> Atoms:
         return self._atoms
 
+
+class _PanjerCounts(Counts):
+    """The laws whose cumulants all follow from the variance and its ratio to the mean."""
+
     @abstractmethod
-    def sample(self, random: Generator, count: int) -> Array: ...
+    def _dispersion(self) -> float: ...
+
+    def standardised_moment(self, order: int) -> float:
+        variance, ratio = float(self.variance()), self._dispersion()
+        if not variance:
+            return super().standardised_moment(order)
+        if order == 3:
+            return (2 * ratio - 1) / math.sqrt(variance)
+        return 3 + (1 + 6 * ratio * (ratio - 1)) / variance
 
 
 @dataclass(frozen=True)
-class Geometric(Counts):
+class Geometric(_PanjerCounts):
     """The number of trials up to and including the first success."""
 
     p: Any
@@ -141,9 +153,12 @@ class Geometric(Counts):
     def variance(self) -> float:
         return settled((1 - self.p) / self.p / self.p)
 
+    def _dispersion(self) -> float:
+        return 1 / float(self.p)
+
 
 @dataclass(frozen=True)
-class Binomial(Counts):
+class Binomial(_PanjerCounts):
     n: Any
     p: Any
 
@@ -168,9 +183,12 @@ class Binomial(Counts):
     def variance(self) -> float:
         return settled(self.n * self.p * (1 - self.p))
 
+    def _dispersion(self) -> float:
+        return 1 - float(self.p)
+
 
 @dataclass(frozen=True)
-class Poisson(Counts):
+class Poisson(_PanjerCounts):
     expected: Any
 
     def inside(self, form: Form, x: Term) -> Operand:
@@ -187,3 +205,6 @@ class Poisson(Counts):
 
     def variance(self) -> float:
         return settled(self.expected)
+
+    def _dispersion(self) -> float:
+        return 1.0

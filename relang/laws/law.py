@@ -191,9 +191,10 @@ class Law(ABC):
         inside = [(x, mass) for x, mass in atoms if low < x <= high and mass > 0]
         values, masses = np.array(inside).reshape(-1, 2).T
         with np.errstate(all="ignore"):
-            lumps = np.sum(weigh(values, np.log(masses))).item() if inside else 0.0
+            terms = weigh(values, np.log(masses)) if inside else masses
+            lumps, rounding = terms.sum().item(), 1e-15 * np.abs(terms).sum()
         if self.is_discrete:
-            return lumps
+            return 0.0 if abs(lumps) < rounding else lumps
         rest = self.integral(lambda x: weigh(x, self.log_pdf(x)), low, high, cuts)
         if isinstance(lumps + rest, complex):
             return lumps + rest

@@ -164,6 +164,9 @@ class Gamma(FormulaLaw):
     def variance(self) -> float:
         return settled(self.shape / self.rate / self.rate)
 
+    def standardised_moment(self, order: int) -> float:
+        return settled(2 / self.shape**0.5 if order == 3 else 3 + 6 / self.shape)
+
     def laplace(self, s: Array) -> Array:
         return _gamma_transform(float(self.shape), float(self.rate), s)
 

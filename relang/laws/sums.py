@@ -24,6 +24,7 @@ from relang.laws.formula_law import (
 )
 from relang.laws.integral_terms import log_integral
 from relang.laws.law import Atoms, Form, Law
+from relang.laws.mixtures import Mixture
 from relang.laws.phases import Phases
 from relang.laws.standard import Deterministic, Exponential, Gamma, Normal
 from relang.laws.tabulation import ACCURATE_ABOVE, LogDensityTable
@@ -66,6 +67,10 @@ def _added(a: Law, b: Law) -> Law:
         return Gamma(a.shape + b.shape, a.rate)
     if a.is_discrete and b.is_discrete:
         return Finite(*paired_lumps(a, b, np.add))
+    for listed, other in ((a, b), (b, a)):
+        if listed.is_discrete and not listed.defect():
+            values, masses = zip(*listed.atoms(), strict=True)
+            return Mixture(masses, tuple(Affine(other, value) for value in values))
     if _is_symbolic(a) or _is_symbolic(b):
         return _SymbolicSum(a, b)
     return _in_series(a, b) or Convolution(a, b)
@@ -126,11 +131,8 @@ class _SymbolicSum(_Sum):
     """No table can be made while parameters are terms, so each form is an integral."""
 
     def _form(self, form: Form, x: Term) -> Term:
-        a, b = (self.second, self.first) if self.second.is_discrete else (self.first, self.second)
-        other = partial(b.formula, form)
-        if a.is_discrete:
-            return log_sum(math.log(mass) + other(x - at) for at, mass in a.atoms())
-        return _log_convolved((a, b), (partial(a.formula, "log_pdf"), other), x, math.inf)
+        forms = partial(self.first.formula, "log_pdf"), partial(self.second.formula, form)
+        return _log_convolved((self.first, self.second), forms, x, math.inf)
 
     def inside(self, form: Form, x: Term) -> Operand:
         if form == "log_pdf":
@@ -198,12 +200,7 @@ class Convolution(_Sum, DensityLaw):
             for law in (self.first, self.second)
         )
         places = sorted({float(f"{x + y:.14g}") for x in a for y in b})
-        low, high = self.support
-        inner = [
-            x
-            for x in places
-            if low < x < high and not any(math.isclose(x, end) for end in (low, high))
-        ]
+        inner = [x for x in places if not np.isclose(x, self.support, 1e-12, 0).any()]
         is_rough = self.first.atoms() or self.second.atoms()
         return tuple(inner) if is_rough or len(inner) <= _MOST_KINKS else ()
 

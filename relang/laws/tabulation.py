@@ -45,17 +45,11 @@ class _Axis:
     def distance(self, x: Array) -> Array:
         return np.minimum(x - self.low, self.high - x)
 
-    def edges(self, landmarks: Sequence[float]) -> Array:
-        """In u, from as near to each end as floats can usefully go."""
+    def limits(self) -> Array:
+        """In u, as near to each end as floats can usefully go."""
         first = self.low + max(1e-12 * abs(self.low), 1 / _FAR) if self.low > -_FAR else -_FAR
         last = self.high - max(1e-12 * abs(self.high), 1 / _FAR) if self.high < _FAR else _FAR
-        start, end = self.to_u(np.array([first, last]))
-        marks = self.to_u(np.array([x for x in landmarks if self.low < x < self.high]))
-        centre = np.median(marks) if marks.size else 0.0
-        steps = 3.0 ** np.arange(7)
-        return np.unique(
-            np.clip([start, end, *marks, *centre + steps, *centre - steps], start, end)
-        )
+        return self.to_u(np.array([first, last]))
 
 
 @dataclass(frozen=True)
@@ -73,12 +67,27 @@ class _WholeLine(_Axis):
         return np.hypot(x - self.centre, self.width)
 
 
+def _edges(function: Callable[[Array], Array], axis: _Axis, landmarks: Sequence[float]) -> Array:
+    """Of the first panels, in u. They widen outwards from the landmarks until nothing is left."""
+    limits = axis.limits()
+    marks = [x for x in landmarks if axis.low < x < axis.high]
+    edges = np.clip(axis.to_u(np.array(marks)) if marks else [0.0], *limits).tolist()
+    for limit, u, step in ((limits[0], min(edges), -1.0), (limits[1], max(edges), 1.0)):
+        while u != limit:
+            u, step = np.clip(u + step, *limits), 2 * step
+            edges.append(u)
+            x = axis.to_x(np.array([u]))
+            if marks and function(x)[0] + np.log(axis.distance(x))[0] < _DROPPED_BELOW:
+                break
+    return np.unique(edges)
+
+
 class _Stretch:
     def __init__(
         self, function: Callable[[Array], Array], axis: _Axis, landmarks: Sequence[float]
     ) -> None:
         self.axis = axis
-        open_ = np.array(list(pairwise(axis.edges(landmarks))))
+        open_ = np.array(list(pairwise(_edges(function, axis, landmarks))))
         panels, series = np.empty((0, 2)), np.empty((0, _ORDER))
         while len(open_):
             checkpoint()

@@ -278,7 +278,7 @@ def test_discrete_laws(expression):
     assert law.survival(k) == near(reference.sf(np.floor(k)))
     p = np.array([1e-9, 0.01, 0.3, 0.51, 0.999])
     assert law.quantile(p).tolist() == reference.ppf(p).tolist()
-    shape = [law.mean(), law.variance(), law.standardised_moment(4) - 3]
-    assert shape == near(reference.stats("mvk"), 1e-7)
+    shape = [law.mean(), law.variance(), law.standardised_moment(3), law.standardised_moment(4) - 3]
+    assert shape == near(reference.stats("mvsk"), 1e-7)
     draws = law.sample(np.random.default_rng(1), 4000)
     assert abs(draws.mean() - reference.mean()) < 4 * reference.std() / math.sqrt(4000)

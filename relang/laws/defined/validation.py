@@ -29,7 +29,7 @@ def validate(law: DefinedLaw) -> None:
     first = next(name for name in forms if name != "quantile")
     kinks = np.array(law.breakpoints())
     beside = [kinks + side * 1e-12 * np.maximum(np.abs(kinks), 1e-280) for side in (-1, 1)]
-    grid = np.unique(np.concatenate([law.grid(), *beside, (kinks[1:] + kinks[:-1]) / 2]))
+    grid = np.unique(np.concatenate([law.numbers.grid(), *beside, (kinks[1:] + kinks[:-1]) / 2]))
     with np.errstate(all="ignore"):
         for name, term in forms.items():
             if name != "quantile":
@@ -49,15 +49,17 @@ def _plainest(places: Array) -> float:
 
 def _check_defined(law: DefinedLaw, name: Written, term: Term, grid: Array) -> None:
     grid = grid[(np.abs(grid) < 1e21) & (np.abs(grid) > 1e-21)]
-    missing = np.isnan(law.with_bounds(term, grid)[0])
+    missing = np.isnan(law.numbers.with_bounds(term, grid)[0])
     formula = "survival" if name == "cumulative_hazard" else name
-    missing &= np.isnan(law.with_bounds(law.definition.formulas[formula].log, grid)[0])
-    if missing.any() and math.isnan(law.precise_log(formula, x := _plainest(grid[missing]))):
+    missing &= np.isnan(law.numbers.with_bounds(law.definition.formulas[formula].log, grid)[0])
+    if missing.any() and math.isnan(
+        law.numbers.precise_log(formula, x := _plainest(grid[missing]))
+    ):
         raise RelangError("laws.no_value", form=name, x=x)
 
 
 def _check_shape(law: DefinedLaw, name: Written, term: Term, grid: Array) -> None:
-    values, errors = law.with_bounds(term, grid)
+    values, errors = law.numbers.with_bounds(term, grid)
     is_probability = name in ("cdf", "survival")
     outside = (values < -4 * errors - _SLACK * (name not in ("pdf", "hazard"))) | (
         is_probability & (values > 1 + 4 * errors + _SLACK)
@@ -68,7 +70,7 @@ def _check_shape(law: DefinedLaw, name: Written, term: Term, grid: Array) -> Non
         raise RelangError(code, form=name, x=x, value=values[grid == x][0])
     if name not in ("pdf", "hazard"):
         sign = -1 if name == "survival" else 1
-        slopes, slope_errors = law.with_bounds(differentiate(term, VARIABLE), grid)
+        slopes, slope_errors = law.numbers.with_bounds(differentiate(term, VARIABLE), grid)
         wrong = sign * slopes < -4 * slope_errors
         wrong[1:] |= sign * np.diff(values) < -4 * (errors[1:] + errors[:-1]) - 1e-12
         if wrong.any():
@@ -79,9 +81,9 @@ def _check_shape(law: DefinedLaw, name: Written, term: Term, grid: Array) -> Non
 def _check_ends(law: DefinedLaw, written: Written, grid: Array) -> None:
     for side, name in enumerate(("cdf", "survival")):
         outermost = grid[:400] if side == 0 else grid[-400:]
-        if (law.with_bounds(law.definition.formulas[name].log, outermost)[0] < -30).any():
+        if (law.numbers.with_bounds(law.definition.formulas[name].log, outermost)[0] < -30).any():
             continue
-        left = float(law.end_value(name, side, context_of(80)))
+        left = float(law.numbers.end_value(name, side, context_of(80)))
         if math.isnan(left):
             raise RelangError("laws.no_value", form=written, x=law.support[side])
         if abs(left) > _SLACK:
@@ -107,7 +109,7 @@ def _check_mass(law: DefinedLaw, written: Written) -> None:
     if name == "pdf":
         area = np.exp(settled(law.log_area(name, low, high)))
         mass = math.inf if np.isnan(area) else float(area)
-    elif np.isfinite(law.log_survival(law.grid()[[60]]))[0]:
+    elif np.isfinite(law.log_survival(law.numbers.grid()[[60]]))[0]:
         mass = _mass_by_hazard(law)
     else:
         raise RelangError("laws.late_start", form=written, x=low, missing=1.0)
@@ -117,7 +119,7 @@ def _check_mass(law: DefinedLaw, written: Written) -> None:
 
 def _mass_by_hazard(law: DefinedLaw) -> float:
     """The whole hazard is infinite in a proper law, and mostly shows it well before the end."""
-    grid = law.grid()
+    grid = law.numbers.grid()
     for x in grid[np.abs(grid) >= law.typical()][::64]:
         if law.log_survival(np.array([x]))[0] < -30:
             return 1.0
@@ -144,13 +146,15 @@ def check_agreement(law: DefinedLaw) -> None:
     for name, term in forms.items():
         if name == "quantile":
             places = chances
-            found = law.with_bounds(term, chances)[0]
+            found = law.numbers.with_bounds(term, chances)[0]
             wrong = ~(
                 np.abs(reference.cdf(found) - chances)
                 < _SLACK + 1e-15 * np.abs(x) * reference.pdf(x)
             )
         else:
             places = x
-            wrong = ~np.isclose(law.with_bounds(term, x)[0], expected[name](x), 10 * _SLACK, 0)
+            wrong = ~np.isclose(
+                law.numbers.with_bounds(term, x)[0], expected[name](x), 10 * _SLACK, 0
+            )
         if wrong.any():
             raise RelangError("laws.disagree", form=name, other=first, x=places[wrong][0])
