@@ -23,7 +23,7 @@ from relang.laws.standard import (
     Uniform,
     Weibull,
 )
-from relang.values.terms import as_number
+from relang.values.terms import ZERO, as_number
 from tests.simulation.processes import TIME_TAKEN, does, event, m, machines, n, process, queue
 
 UP, DOWN = Reward(as_number(n.equals(0))), Reward(as_number(n > 0))
@@ -72,6 +72,13 @@ WITH_PHASES = {
     "random first phase": machines(3, 0.2, TWO_KINDS),
     "speed": process(
         FAIL, event("mend", Delay("repair", n), does(n=n - 1), when=n > 0), high=3, repair=ERLANG
+    ),
+    "held at no speed": process(
+        event("fail", 0.3, does(n=n + 1), when=n < 3),
+        event("wait", Delay("repair", ZERO), does(n=0), when=n.equals(1)),
+        event("mend", "repair", does(n=n - 1), when=n > 1),
+        high=3,
+        repair=ERLANG,
     ),
     "restart on a move": process(
         event("fail", 0.3, does(0.4, ("repair",), n=n + 1), does(0.6, n=n + 1), when=n < 3),

@@ -187,9 +187,9 @@ def _advance(phases: _Phases, variable: Variable, users: list[Event]) -> list[Ev
     if not leaving.any():
         return []
     speeds = [(e.guard, e.timing.speed) for e in users if isinstance(e.timing, Delay)]
-    speed = ZERO
-    for guard, own in speeds:
-        speed = own if speed is ZERO else select(guard, own, speed)
+    speed = speeds[0][1] if speeds else ZERO
+    for guard, own in speeds[1:]:
+        speed = select(guard, own, speed)
     outcomes = _jumps(phases.moves / np.where(leaving > 0, leaving, 1)[:, None], variable)
     rate = Rate(speed * _by_phase(leaving, variable))
     return [Event(f"{variable.name} moves", rate, outcomes, any_of(g for g, _ in speeds))]
