@@ -26,6 +26,8 @@ class Locals(dict[str, Value]):
     def __init__(self, statements: list[Node], scope: Scope) -> None:
         super().__init__({statement.children[0].text: statement for statement in statements})
         self.scope = scope.having(self)
+        callables = (s for s in statements if s.kind == "fn" or s.children[-1].kind == "lambda")
+        self.functions = {statement.children[0].text for statement in callables}
 
     def __getitem__(self, name: str) -> Value:
         value = super().__getitem__(name)

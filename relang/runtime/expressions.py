@@ -134,7 +134,7 @@ def _converted(value: Value, unit: Unit) -> Value:
 def _range(node: Node, scope: Scope) -> Range:
     values = [evaluate(part, scope) for part in node.children if part]
     unit = next((value.unit for value in values if isinstance(value, Quantity)), PLAIN)
-    numbers = []
+    numbers: list[float] = []
     for part, value in zip(node.children, values, strict=False):
         if is_symbolic(value):
             raise NeedsValue
@@ -237,7 +237,7 @@ def _uncertain(node: Node, scope: Scope) -> Value:
 
 
 def _block(node: Node, scope: Scope) -> Value:
-    return evaluate(node.children[-1], Locals(list(node.children[:-1]), scope).scope)
+    return Locals(list(node.children[:-1]), scope).scope.evaluate(node.children[-1])
 
 
 def _lambda(node: Node, scope: Scope) -> Closure:

@@ -30,8 +30,10 @@ def function_named(node: Node, scope: Scope) -> Value:
     name = node.text
     found = scope.module.function(name) or scope.program.library.find(name)
     for names in links(scope.frames):
-        # A table's columns or a block's own names are no functions, and may be costly to read.
-        is_searched = found is None or isinstance(names, dict)
+        # Columns and a block's values are read only as a last resort: they may be costly, or may
+        # be defined by this very call, as in `let mean = mean(times)`.
+        plain = names if type(names) is dict else ()
+        is_searched = found is None or name in getattr(names, "functions", plain)
         if is_searched and name in names and isinstance(names[name], Function):
             return names[name]
     return value_named(node, scope) if found is None else _value_of(found, node, scope)

@@ -87,7 +87,7 @@ class _Identity:
 
 def cache_key(value: Value) -> Hashable:
     if isinstance(value, float | bool | str):
-        return type(value), value
+        return type(value).__name__, value
     if isinstance(value, Quantity):
         return cache_key(value.magnitude), value.unit
     if isinstance(value, np.ndarray) and value.size <= 1000:

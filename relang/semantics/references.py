@@ -127,6 +127,7 @@ def opening_place(root: Node) -> Place:
 
 def block_names(block: Node) -> frozenset[str]:
     names, stack = set(IMPLICIT_NAMES.get(block.kind, ())), list(block.children[1:])
+    names.update(function.children[0].text for function in block.all("fn"))
     while stack:
         node = stack.pop()
         if node is None or node.kind in _LOCAL_BINDERS:

@@ -33,7 +33,8 @@ class Parsed:
 
 def parse(source: Source) -> Parsed:
     parser = _Parser(source)
-    statements, errors = [], []
+    statements: list[Node] = []
+    errors: list[Diagnostic] = []
     while parser.has_more() and len(errors) < 20:
         first = parser.position
         try:

@@ -126,6 +126,15 @@ def test_what_terms_cannot_express_is_evaluated_state_by_state():
     assert value(model, "mean(factorial_of(n))") == pytest.approx(6)
 
 
+def test_a_systems_own_function_hides_a_built_in_one():
+    system = """system S {
+      var n in 0..2
+      fn rank(k) = n >= k
+      event more at 1 when not rank(2) { n += 1 }
+    }"""
+    assert value(system, "time_to(rank(2)).mean") == pytest.approx(2)
+
+
 def test_immediate_events_go_by_priority_and_then_by_weight():
     system = """system S {
       states idle, choosing, a, b, never

@@ -11,7 +11,7 @@ _LatexPrinter = optional_module("sympy.printing.latex", "formula").LatexPrinter
 _LATEX_NAMES = {"lam": "lambda"}
 
 
-class _Text(sympy.StrPrinter):  # type: ignore[name-defined,misc]
+class _Text(sympy.StrPrinter):  # type: ignore[misc]
     def _print_Moment(self, moment: Any) -> str:
         law, order, s = map(self._print, moment.args)
         if order == "0":

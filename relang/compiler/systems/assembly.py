@@ -54,7 +54,8 @@ def assembled(builder: SystemBuilder) -> Assembly:
     start = Path(_fully_derived(builder.derived))
     alive = ~start.before(lost_condition(builder))
     watched = [draft for draft in builder.drafts if not draft.case.is_constant]
-    events, impulses = [], defaultdict(list)
+    events: list[Event] = []
+    impulses = defaultdict(list)
     for draft in builder.drafts:
         checkpoint()
         try:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import partial
 
@@ -54,7 +54,8 @@ class Diagram:
             self.builder.openings.append((effect, opening.span))
         arcs = [arc for node in block.all("arcs", "two_way_arcs") for arc in self._arcs(node)]
         steps = [arc for arc in arcs if arc.clause[0].kind == "with_probability"]
-        on_own_clocks, names = [], defaultdict(int)
+        on_own_clocks = []
+        names: Counter[str] = Counter()
         for arc in (arc for arc in arcs if arc.clause[0].kind != "with_probability"):
             name = self._name(arc)
             names[name] += 1
@@ -100,7 +101,8 @@ class Diagram:
 
     def _add_step(self, arcs: list[_Arc]) -> None:
         """The arcs that leave a state exclude each other, and what they leave over stays."""
-        builder, branches, leaving = self.builder, [], defaultdict(float)
+        builder, branches = self.builder, []
+        leaving: dict[int, float] = defaultdict(float)
         for arc in arcs:
             timing, *options = arc.clause
             probability, guard = (

@@ -31,6 +31,8 @@ class Kernel:
             declare_variable(builder, clause)
         for clause in block.all("let"):
             names.declare(clause.children[0].text, clause.children[0], partial(self._let, clause))
+        for clause in block.all("fn"):
+            names.declare_function(clause.children[0], partial(builder.scope.evaluate, clause))
         for clause in block.all("clock"):
             names.declare(clause.children[0].text, clause.children[0], partial(self._clock, clause))
         tags = [node.children[0] for node in block.walk() if node.kind == "tag"]

@@ -34,6 +34,7 @@ class BlockNames(Mapping[str, Value]):
         self._makers: dict[str, Callable[[], Value]] = {}
         self._lines: dict[str, int] = {}
         self._values: dict[str, Value] = {}
+        self.functions: set[str] = set()
         self._active: list[str] = []
         self._shared: dict[str, type] = {}
 
@@ -42,6 +43,10 @@ class BlockNames(Mapping[str, Value]):
         if name in self._lines:
             raise RelangError("names.duplicate", node.span, name=name, line=self._lines[name])
         self._makers[name], self._lines[name] = make, node.span.line
+
+    def declare_function(self, node: Node, make: Callable[[], Value]) -> None:
+        self.declare(node.text, node, make)
+        self.functions.add(node.text)
 
     def provide(self, name: str, make: Callable[[], Value]) -> None:
         """A name that the block has of itself, unless the user declares it."""

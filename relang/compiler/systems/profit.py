@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from relang.compiler.systems.assembly import Assembly
 from relang.compiler.systems.builder import Payment
-from relang.engines.process import Reward
+from relang.engines.process import Impulse, Reward
 from relang.errors import RelangError
 from relang.values.terms import ZERO, Term, total
 from relang.values.units import PLAIN, Unit
@@ -40,7 +40,8 @@ def profit_unit(payments: Sequence[Payment], time: Unit) -> Unit:
 def profit_rewards(payments: Sequence[Payment], assembly: Assembly) -> list[tuple[float, Reward]]:
     """Rewards with their factors. Each `entering` needs one of its own, and the rest share one."""
     rate = total(payment.amount for payment in payments if payment.occasion is None)
-    impulses, entries = [], []
+    impulses: list[Impulse] = []
+    entries = []
     for payment in payments:
         if isinstance(payment.occasion, Term):
             if not payment.amount.is_constant:

@@ -44,7 +44,7 @@ class Questions:
             if name not in _OPTIONS:
                 near = nearest(name, [*_OPTIONS, "at", "during", "until", "from"])
                 raise RelangError("systems.measure_option", name=name, near=near)
-            if not isinstance(value, _OPTIONS[name]) or (name == "seed" and not value.is_integer()):
+            if not isinstance(value, _OPTIONS[name]) or (name == "seed" and options[name] % 1):
                 raise RelangError("systems.measure_option_value", name=name, found=brief(value))
         self._analysis, self._unit, self._method = analysis, unit, options.get("method")
         self.sampling = Sampling(int(options.get("seed", Sampling.seed)), options.get("precision"))
@@ -125,10 +125,11 @@ class Questions:
         """The probability of a likely condition, through its opposite, which has the digits."""
         opposite = self.average(Reward(as_number(~condition)), at, during)
         if isinstance(opposite.value, Term):
-            if at is not None:
-                return self.average(Reward(as_number(condition)), at, during).value
-            likely = self.average(Reward(as_number(condition)), at, during).value
-            return select(opposite.value <= 0.5, 1 - opposite.value, likely)  # type: ignore[arg-type]
+            likely: Value = self.average(Reward(as_number(condition)), at, during).value
+            is_long_run = at is None
+            return (
+                select(opposite.value <= 0.5, 1 - opposite.value, likely) if is_long_run else likely
+            )
         if np.all(opposite.value <= 0.5):
             answer = replace(opposite, value=1 - opposite.value)
         else:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 from relang.compiler.systems import effects
 from relang.compiler.systems.builder import SystemBuilder
 from relang.compiler.systems.effects import Effect
@@ -29,11 +32,7 @@ class Fleet:
             "renew": self._renew,
             "dispatch": self._dispatch,
         }
-        # An event may be lowered before the units are, so an action waits until it is run.
-        builder.actions |= {
-            kind: lambda node, make=make: lambda path: make(node)(path)  # type: ignore[misc]
-            for kind, make in actions.items()
-        }
+        builder.actions |= {kind: partial(_when_run, make) for kind, make in actions.items()}
 
     def _up(self) -> Term:
         """A group with no `need` has no say, provided that something else says when all is lost."""
@@ -107,6 +106,11 @@ class Fleet:
         if not starts:
             raise RelangError("crews.not_dispatched", action.span, name=group.name)
         return effects.first_that_holds(starts)
+
+
+def _when_run(make: Callable[[Node], Effect], action: Node) -> Effect:
+    """An event may be lowered before the units are, so its action is made only when it is run."""
+    return lambda path: make(action)(path)
 
 
 def _all_returned(group: Group, pool: Pool, places: list[Place]) -> Effect:

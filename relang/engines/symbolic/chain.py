@@ -157,7 +157,8 @@ class Chain:
             return [move]
         top = max(events[number].priority for number in weights)
         weights = {number: w for number, w in weights.items() if events[number].priority == top}
-        whole, settled = total(weights.values()), []
+        whole = total(weights.values())
+        settled: list[Move] = []
         for number, weight in weights.items():
             for step in self._branches(number, state, weight / whole):
                 if depth == _LONGEST_BURST or len(settled) > _MOST_WAYS:

@@ -40,7 +40,7 @@ def reduced(visits: dict[State, Visit], start: Visit) -> dict[State, Visit]:
         removed = min(reversed(movable), key=lambda s: inward[s] * len(visits[s].onward))
         gone = visits.pop(removed)
         leaving = total(gone.onward.values())
-        for state, visit in [*visits.items(), (None, start)]:
+        for owner, visit in [*visits.items(), (None, start)]:
             if removed in visit.onward:
                 share = visit.onward.pop(removed) / leaving
                 visit.time, visit.gain = (
@@ -48,6 +48,6 @@ def reduced(visits: dict[State, Visit], start: Visit) -> dict[State, Visit]:
                     visit.gain + share * gone.gain,
                 )
                 for target, weight in gone.onward.items():
-                    if target != state:
+                    if target != owner:
                         visit.onward[target] = visit.onward.get(target, ZERO) + share * weight
     return visits

@@ -13,6 +13,8 @@ from relang.runtime.results import guarded
 from relang.semantics.modules import Definition
 from relang.syntax.sources import source_from_text
 
+_SYSTEM_KINDS = ("system", "discrete_system", "queue", "network")
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_model_arguments(parser)
@@ -44,7 +46,7 @@ def _candidates(program: Program) -> list[Definition]:
     return [
         definition
         for definition in program.module.definitions
-        if definition.kind in ("system", "discrete_system", "queue")
+        if definition.kind in _SYSTEM_KINDS
         or (
             definition.kind == "let"
             and definition.body
@@ -57,4 +59,4 @@ def _candidates(program: Program) -> list[Definition]:
 def _calls_block(definition: Definition) -> bool:
     assert definition.body is not None
     callee = definition.module.function(definition.body.children[0].text)
-    return callee is not None and callee.kind in ("system", "discrete_system", "queue", "fn")
+    return callee is not None and callee.kind in (*_SYSTEM_KINDS, "fn")
