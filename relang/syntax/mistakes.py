@@ -36,6 +36,9 @@ def diagnose(
     if token.kind == "STRAY":
         return _stray(token, span)
     expected = acceptable(stack, tables())
+    if len(tokens) == 1:
+        near = nearest(token.text, expected & tables().keywords)
+        return RelangError("syntax.statement", span, word=token.text, near=near)
     starts_line = token.kind == "BREAK" or (len(tokens) > 1 and tokens[-2].kind == "BREAK")
     if (starts_line or opening is None) and (error := _unclosed(source, tokens, expected)):
         return error

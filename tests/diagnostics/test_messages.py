@@ -22,8 +22,9 @@ def raised():
     for path, text in SOURCES.items():
         for call in ast.walk(ast.parse(text)):
             is_raiser = isinstance(call, ast.Call) and getattr(call.func, "id", "") in RAISERS
-            if is_raiser and call.args and isinstance(call.args[0], ast.Constant):
-                yield f"{path.name}:{call.lineno}", call.args[0].value, call.keywords
+            code = getattr(call.args[0], "value", None) if is_raiser and call.args else None
+            if isinstance(code, str) and " " not in code:  # IPython has a UsageError too
+                yield f"{path.name}:{call.lineno}", code, call.keywords
 
 
 def facts_needed(code):
