@@ -55,7 +55,7 @@ def printed(process: Run) -> list[float]:
 def compared(work: str, folder: Path) -> list[list[str]]:
     (title, peers), file = WORK[work], folder / f"{work}.npy"
     save_lives(work, file)
-    ours = run(sys.executable, __file__, work, file, repeats=3)
+    ours = min((run(sys.executable, __file__, work, file) for _ in range(3)), key=printed)
     seconds, shape, error = printed(ours)
     rows = []
     for peer in peers:

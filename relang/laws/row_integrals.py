@@ -7,7 +7,9 @@ size and a factor of either sign, so that nothing overflows or underflows on the
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +28,17 @@ _LEVELS = 7
 _PIECES_AT_ONCE = 2000
 _INWARD = np.array([1.0, -1.0])
 _GAUSS = [np.polynomial.legendre.leggauss(order) for order in (4, 6)]
+_most_hard_pieces: ContextVar[float] = ContextVar("most_hard_pieces", default=math.inf)
+
+
+@contextmanager
+def impatiently() -> Iterator[None]:
+    """Give NaN where many rows would each need the slow rule, as at the wild trials of a search."""
+    token = _most_hard_pieces.set(4)
+    try:
+        yield
+    finally:
+        _most_hard_pieces.reset(token)
 
 
 class Scaled(NamedTuple):
@@ -181,9 +194,13 @@ class _Pieces:
             if not len(active):
                 break
         whole = np.repeat(self._by_row(sums).log_size, self.shape[1])
-        for piece in np.union1d(active, cut_short):
-            if sums.log_scale[piece] > max(log_floor, whole[piece]) - 30:
-                sums.put(piece, self._adaptively(piece, sums.log_scale[piece]))
+        hard = np.union1d(active, cut_short)
+        hard = hard[sums.log_scale[hard] > np.maximum(log_floor, whole[hard]) - 30]
+        if len(hard) > _most_hard_pieces.get():
+            sums.value[hard] = sums.size[hard] = math.nan
+            return self._by_row(sums)
+        for piece in hard:
+            sums.put(piece, self._adaptively(piece, sums.log_scale[piece]))
         return self._by_row(sums)
 
     def _adaptively(self, piece: int, log_scale: Any) -> Scaled:

@@ -30,6 +30,8 @@ class Measure:
         self.value = expression.value(names)
         if not names.was_read:  # as with `wear.se(wear.shape)`, which would seem certain
             raise RelangError("fit.measure_constant", expression.span)
+        if isinstance(self.value, bool):
+            raise RelangError("values.not_numbers", expression.span, found="a condition")
         numbers, self.unit = array_of(self.value)
         self.numbers, self._shape = numbers.ravel(), numbers.shape
         if not np.isfinite(numbers).all():

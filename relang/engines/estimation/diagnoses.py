@@ -6,9 +6,11 @@ import math
 
 import numpy as np
 
+from relang.engines.estimation.climbing import climb
 from relang.engines.estimation.objective import Objective, Unknown
 from relang.engines.estimation.slopes import gradient_terms
 from relang.engines.estimation.summits import End, highest
+from relang.engines.estimation.surface import Surface
 from relang.errors import RelangError, Undefined
 from relang.values.operations import Array
 from relang.values.programs import program
@@ -35,11 +37,20 @@ def without_information(objective: Objective, ends: list[End]) -> RelangError | 
 def without_maximum(objective: Objective, ends: list[End]) -> RelangError:
     end = _plainest(ends)
     runaways = running_away(objective, end)
-    if not runaways:
+    if not runaways or not (any(runaways[0][0].ends) or _goes_on(objective, end)):
         return RelangError("fit.unsettled", names=listed(objective.names))
     courses = _joined([_course(unknown, travel) for unknown, travel in runaways])
     code = "fit.unbounded" if end.is_steep else "fit.no_maximum"
     return Undefined(code, courses=courses, first=runaways[0][0].name)
+
+
+def _goes_on(objective: Objective, end: End) -> bool:
+    """Whether a climb that starts as far out again ends no lower, and does not come back."""
+    surface = Surface([objective])
+    push = np.where(surface.logarithmic, 0.0, end.travel)
+    again = climb(surface, (end.point + push)[None], np.zeros(1, dtype=np.intp))
+    stays = (again.points[0] - end.point) @ push > push @ push / 2
+    return bool(stays and again.at.value[0] > end.value - 1e-3)
 
 
 def _plainest(ends: list[End]) -> End:

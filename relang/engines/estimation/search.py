@@ -18,11 +18,14 @@ _SKETCH_ROWS = 3_000
 def searched(objectives: list[Objective]) -> list[list[End]]:
     """The ends of the climbs of each objective. They must be of one form."""
     size = len(objectives[0].unknowns)
-    is_small = size <= 2
-    ends = _explored(objectives, LIKELY_LEVELS if is_small else LEVELS, 2 if is_small else 2 * size)
+    is_costly = any(part.term.may_fail for part in objectives[0].parts)  # it has integrals
+    is_brief = size <= 2 or is_costly
+    ends = _explored(objectives, LIKELY_LEVELS if is_brief else LEVELS, 2 if is_brief else 2 * size)
     doubtful = [k for k, own in enumerate(ends) if not _agree(own)]
     if doubtful:
-        further = _explored([objectives[k] for k in doubtful], LEVELS, size * LEVELS)
+        further = _explored(
+            [objectives[k] for k in doubtful], LEVELS, size * (2 if is_costly else LEVELS)
+        )
         for k, own in zip(doubtful, further, strict=True):
             ends[k] += own
     return ends

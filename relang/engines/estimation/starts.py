@@ -21,10 +21,11 @@ class Survey:
     """The value of each objective on a design of trial points."""
 
     def __init__(self, surface: Surface, levels: int) -> None:
-        self.surface, self._count = surface, levels
-        self._levels = _levels(surface)
+        self.surface, self._levels = surface, _levels(surface)
+        is_given = (self._levels == self._levels[:, :, :1]).all()
+        self._count = 1 if is_given else levels
         count, size = surface.low.shape
-        design = _design(size, levels)
+        design = _design(size, self._count)
         self._choices = np.broadcast_to(design, (count, *design.shape))
         self._values = self._tried(self._choices)
         for unknown in range(size if size > 2 else 0):

@@ -12,6 +12,7 @@ import numpy as np
 from relang.engines.estimation.objective import Objective, Part
 from relang.engines.estimation.slopes import expansion_program
 from relang.errors import LimitExceeded, RelangError
+from relang.laws.row_integrals import impatiently
 from relang.values.operations import Array
 from relang.values.programs import Program, program
 from relang.work import checkpoint
@@ -120,7 +121,7 @@ class Surface:
         inputs = dict(zip(self.names, values.T, strict=True))
         inputs |= {name: constant[owners] for name, constant in self._constants.items()}
         sums = np.zeros((outputs, len(owners)))
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), impatiently():
             for stack, compiled in zip(self._stacks, programs, strict=True):
                 stack.add_to(sums, compiled, inputs, owners)
         return sums
