@@ -96,7 +96,7 @@ def value_html(value: Value) -> Html:
     magnitude, unit = split_unit(value)
     if isinstance(magnitude, np.ndarray) and magnitude.ndim == 2 and len(magnitude) <= _MOST_ROWS:
         cells = grid((), map(column_texts, items_of(value)))
-        return joined([cells, f"in {unit.name}" * bool(unit.powers)])
+        return joined([cells, tag("small", f"unit: {unit.name}" * bool(unit.powers))])
     if isinstance(value, tuple) and any(isinstance(item, Record | Table) for item in value):
         return value_html(Record({str(k): item for k, item in enumerate(value, 1)}))
     lines = value_lines(value)

@@ -59,7 +59,7 @@ class Program:
         host: Mapping[str, Value] | None = None,
     ) -> None:
         self.module, self.files = module, files
-        self.library = Library(host or {})
+        self.library = Library({} if host is None else host)
         self.dependencies = Dependencies(module)
         self.is_solving = True
         self.calls = 0

@@ -53,9 +53,12 @@ def formula_image(latex: str) -> bytes | None:
 
 def _formula_figure(lines: list[str]) -> Figure:
     matplotlib.rcParams.update({"svg.fonttype": "path", "savefig.pad_inches": 0.04})
-    figure = Figure(figsize=(0.1, 0.1))
-    text = "\n".join(f"${line.strip()}$" for line in lines).replace(r"\frac", r"\dfrac")
-    figure.text(0, 0, text, size=13, parse_math=True, math_fontfamily="cm", linespacing=1.6)
+    figure, top = Figure(figsize=(0.01, 0.01)), 0.0
+    look: dict[str, Any] = {"size": 13, "parse_math": True, "math_fontfamily": "cm", "va": "top"}
+    for line in lines:
+        latex = line.strip().replace(r"\frac", r"\dfrac")
+        text = figure.text(0, top, f"${latex}$", transform=figure.dpi_scale_trans, **look)
+        top -= text.get_window_extent().height / figure.dpi + 0.08
     return figure
 
 
