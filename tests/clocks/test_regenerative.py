@@ -80,6 +80,12 @@ WITH_PHASES = {
         high=3,
         repair=ERLANG,
     ),
+    "stuck at no speed": process(
+        event("fail", 0.3, does(n=n + 1), when=n < 3),
+        event("mend", Delay("repair", as_number(n < 3)), does(n=n - 1), when=n > 0),
+        high=3,
+        repair=ERLANG,
+    ),
     "restart on a move": process(
         event("fail", 0.3, does(0.4, ("repair",), n=n + 1), does(0.6, n=n + 1), when=n < 3),
         MEND,

@@ -65,8 +65,13 @@ class Inversion:
         self._series: dict[tuple[float, float], Array] = {}
         self._real: dict[tuple[float, int], Array] = {}
 
-    def values(self, weights: Array, integrals: int, times: Array) -> tuple[Array, Array]:
-        """A combination with no negative weights, integrated 0 or 1 times, and its error."""
+    def values(
+        self, weights: Array, upstream: Array, integrals: int, times: Array
+    ) -> tuple[Array, Array]:
+        """A combination with no negative weights, integrated 0 or 1 times, and its error.
+
+        `upstream` masks the columns that it depends on.
+        """
         values, errors = np.zeros(len(times)), np.zeros(len(times))
         if not weights.any():
             return values, errors
@@ -74,7 +79,7 @@ class Inversion:
         with np.errstate(all="ignore"):
             for span in np.unique(spans):
                 rows = spans == span
-                question = _Question(weights, integrals, float(span))
+                question = _Question(weights, upstream, integrals, float(span))
                 values[rows], errors[rows] = self._in_octave(question, times[rows])
         # Beyond the reach of the tilts, a value with a few digits left is still as good as zero.
         is_lost = (errors > _ACCEPTED * values) & (values < 1e-30 * weights.max())
@@ -107,12 +112,12 @@ class Inversion:
         span, key = question.span, (question.span, len(tilts))
         if key not in self._real:
             self._real[key] = self._transform(tilts / span, 2 * span)
-        table = self._real[key]
+        table = self._real[key][:, question.upstream]
         # Left of the first pole, the transform is no longer an integral.
         falling = np.append((table[:-1] >= table[1:] * (1 - 1e-6) - 1e-90).all(axis=1), True)
         valid = np.isfinite(table).all(axis=1) & (table >= -1e-90).all(axis=1) & falling
         valid = np.logical_and.accumulate(valid[::-1])[::-1] | (tilts > 0)
-        sizes = question.combined(table, tilts / span)
+        sizes = question.combined(self._real[key], tilts / span)
         sizes = np.where(valid & ((tilts > 0) | (question.integrals == 0)), np.abs(sizes), np.inf)
         return sizes * np.exp(np.outer(times, tilts / span)) / span
 
@@ -155,6 +160,7 @@ class Inversion:
 @dataclass(frozen=True, eq=False)
 class _Question:
     weights: Array
+    upstream: Array
     integrals: int
     span: float
 

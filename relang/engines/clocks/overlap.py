@@ -2,13 +2,14 @@
 
 All the clocks of a cycle then have one age x. The chance of a state at age x is u(x) times the
 survival of each clock that runs in it. That leaves u with constant rates among the states that
-have the same clocks, and an inflow from those with more. It is solved by Gauss collocation.
+lead to each other, and an inflow from those upstream. It is solved by Gauss collocation.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -18,13 +19,17 @@ from relang.engines.clocks.cells import Cells, first_step
 from relang.engines.clocks.cycles import Cycles
 from relang.engines.clocks.moves import Moves
 from relang.engines.clocks.panels import POINTS, WEIGHTS, gauss_points, roundest_between
+from relang.engines.markov.long_run import strong_components
+from relang.engines.matrix import Matrix
 from relang.errors import NotApplicable
 from relang.values.operations import Array
 
-_MOST_STATES, _MOST_WITH_THE_SAME_CLOCKS = 200, 25
+_MOST_STATES, _MOST_IN_A_GROUP = 200, 25
 _SIZE = len(POINTS)
+_TO_LEGENDRE = np.linalg.inv(legvander(POINTS, _SIZE - 1))
 # From the slope at each Gauss point, times its weight, to the rise up to each.
-_RISE = legval(POINTS, legint(np.linalg.inv(legvander(POINTS, _SIZE - 1)), lbnd=-1)).T / WEIGHTS
+_RISE = legval(POINTS, legint(_TO_LEGENDRE, lbnd=-1)).T / WEIGHTS
+_TO_END = _TO_LEGENDRE.sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,11 +161,8 @@ class OverlapCycles(Cycles):
         """Of each cause, at each point of each panel, from each entry."""
         moves, runs = self.moves, self._runs
         levels = np.zeros((moves.space.size, *ages.points.shape, len(self._entries)))
-        sets, set_of = np.unique(runs.T, axis=0, return_inverse=True)
-        for number in np.argsort(-sets.sum(axis=1)):
-            if sets[number].any():
-                states = np.flatnonzero(set_of.ravel() == number)
-                levels[states] = self._levels(states, levels, ages)
+        for states in self._groups:
+            levels[states] = self._levels(states, levels, ages)
         kinds, states = np.divmod(self.places, moves.space.size)
         amounts = [
             levels[state] * _measure(ages, kind - 1, runs[:, state])
@@ -168,11 +170,22 @@ class OverlapCycles(Cycles):
         ]
         return np.stack(amounts, axis=-1)
 
+    @cached_property
+    def _groups(self) -> list[Array]:
+        """The states with clocks that lead to each other within a cycle, upstream groups first."""
+        moves = self.moves
+        arcs = Matrix(moves.space.size, moves.sources, moves.targets, moves.weights)
+        arcs = arcs.where(self._goes_on)
+        labels = strong_components(arcs)
+        groups = [labels == label for label in np.unique(labels[self._runs.any(axis=0)])]
+        groups.sort(key=lambda group: -arcs.reachable_from(group).sum())
+        return [np.flatnonzero(group) for group in groups]
+
     def _levels(self, states: Array, levels: Array, ages: _Ages) -> Array:
-        """u for states that have the same clocks, given it for those with more."""
+        """u for one group of states, given it for those upstream."""
         moves, runs = self.moves, self._runs
-        if len(states) > _MOST_WITH_THE_SAME_CLOCKS:
-            raise NotApplicable("clocks.too_many_states", most=_MOST_WITH_THE_SAME_CLOCKS)
+        if len(states) > _MOST_IN_A_GROUP:
+            raise NotApplicable("clocks.too_many_states", most=_MOST_IN_A_GROUP)
         rates = -np.diag(self._leaving[states])
         inflow = np.zeros((*ages.points.shape, len(states), len(self._entries)))
         for move in np.flatnonzero(self._goes_on & np.isin(moves.targets, states)):
@@ -196,14 +209,16 @@ def _measure(ages: _Ages, rung: int, clocks: Array) -> Array:
 
 def _collocated(rates: Array, start: Array, inflow: Array, weights: Array) -> Array:
     """u' = rates u + inflow, at the points of each panel and just before its end."""
-    levels, level = np.zeros(inflow.shape), start
+    levels, level, fastest = np.zeros(inflow.shape), start, np.abs(rates).max()
     risen = np.einsum("ij,pjse->pise", _RISE, inflow[:, :-1])
     for panel, widths in enumerate(weights):
         inside = level + risen[panel]
-        if rates.any():
+        if fastest:
             system = np.eye(_SIZE * len(rates)) - np.kron(_RISE * widths, rates)
             inside = np.linalg.solve(system, inside.reshape(len(system), -1)).reshape(inside.shape)
         level = level + inflow[panel, :-1].sum(axis=0) + rates @ np.tensordot(widths, inside, 1)
+        if fastest * widths.sum() > 10:  # that sum would never let rounding errors decay
+            level = np.tensordot(_TO_END, inside, 1)
         levels[panel, :-1], levels[panel, -1] = inside, level
         level = level + inflow[panel, -1]
     return levels

@@ -12,6 +12,7 @@ from relang.engines.clocks.inversion import Inversion, Roughness
 from relang.engines.clocks.panels import NEGLIGIBLE, is_endless
 from relang.engines.clocks.rhythms import Rhythms
 from relang.engines.markov.long_run import Fate, fate_of, long_run_law
+from relang.engines.matrix import Matrix
 from relang.errors import NotApplicable, RelangError
 from relang.values.operations import Array
 
@@ -157,10 +158,18 @@ class Renewal:
         values, errors = np.zeros(len(times)), np.zeros(len(times))
         inner, weights = (times > 0) & np.isfinite(times), self.cycles.per_cause(gains)
         for sign in (1, -1) if inner.any() else ():
-            part = self._inversion.values(np.maximum(sign * weights, 0), integrals, times[inner])
+            own = np.maximum(sign * weights, 0)
+            part = self._inversion.values(own, self._upstream(own), integrals, times[inner])
             values[inner] += sign * part[0]
             errors[inner] += part[1]
         return values, errors
+
+    def _upstream(self, weights: Array) -> Array:
+        """The causes in the states from which some that have a weight can be reached."""
+        moves, states = self.moves, self.cycles.places % self.space.size
+        backwards = Matrix(self.space.size, moves.targets, moves.sources, moves.weights)
+        weighted = np.isin(np.arange(self.space.size), states[weights > 0])
+        return backwards.reachable_from(weighted)[states]
 
     def _first_rate(self, gains: Array) -> float:
         initial = self.space.initial

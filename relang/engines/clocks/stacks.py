@@ -40,7 +40,7 @@ def nodes_of(moves: Moves) -> Nodes:
     space, running = moves.space, _running(moves)
     possible = np.flatnonzero((moves.rung < 0) | (moves.rung == running[moves.sources]))
     sources, targets = moves.sources[possible], moves.targets[possible]
-    keeps = _holdable(moves)[:, targets] & ~moves.restarts[:, possible]
+    keeps = _holdable(moves, possible)[:, targets] & ~moves.restarts[:, possible]
     examples, kind = distinct_rows([running[targets], *keeps])
     numbers: dict[Stack, int] = {(): 0}
     numbers.update({(clock,): clock + 1 for clock in range(len(moves.clocks))})
@@ -87,9 +87,10 @@ def _running(moves: Moves) -> Array:
     return np.arange(1, len(runs) + 1) @ runs - 1
 
 
-def _holdable(moves: Moves) -> Array:
+def _holdable(moves: Moves, possible: Array) -> Array:
     """Where each clock would keep its age. That of one that can never run again is forgotten."""
-    backwards = Matrix(moves.space.size, moves.targets, moves.sources, moves.weights)
+    arcs = moves.targets[possible], moves.sources[possible], moves.weights[possible]
+    backwards = Matrix(moves.space.size, *arcs)
     holdable = moves.speeds > 0
     for number, clock in enumerate(moves.clocks):
         frozen = (moves.enabled[number] | clock.resumes) & ~holdable[number]
