@@ -192,7 +192,7 @@ class Law(ABC):
         values, masses = np.array(inside).reshape(-1, 2).T
         with np.errstate(all="ignore"):
             terms = weigh(values, np.log(masses)) if inside else masses
-            lumps, rounding = terms.sum().item(), 1e-15 * np.abs(terms).sum()
+            lumps, rounding = terms.sum().item(), 1e-14 * np.abs(terms).sum()
         if self.is_discrete:
             return 0.0 if abs(lumps) < rounding else lumps
         rest = self.integral(lambda x: weigh(x, self.log_pdf(x)), low, high, cuts)

@@ -11,7 +11,7 @@ import numpy as np
 
 from relang.laws.discrete import Finite, jumps
 from relang.laws.formula_law import FormulaLaw, from_smaller_tail, log_sum
-from relang.laws.law import FORMS, Atoms, Form, Law
+from relang.laws.law import FORMS, INTEGRATION, Atoms, Form, Law
 from relang.laws.mixtures import extreme, inner_kinks
 from relang.laws.standard import Exponential
 from relang.values.measured import error_of, measured
@@ -182,4 +182,4 @@ def exceedance(strength: Law, stress: Law) -> float:
     if holds < 0.5:
         return holds
     breaks = share("log_cdf")
-    return measured(1 - breaks, error_of(breaks), "numerical integration", complement=float(breaks))
+    return measured(1 - breaks, error_of(breaks), INTEGRATION, complement=float(breaks))

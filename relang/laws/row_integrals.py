@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relang.errors import LimitExceeded, RelangError
+from relang.laws.law import INTEGRATION
 from relang.laws.quadrature import integrate
 from relang.values.measured import record
 from relang.values.operations import Array
@@ -94,7 +95,7 @@ def row_integrals(integrand: RowIntegrand, cuts: Array, log_floor: float) -> Sca
             checkpoint()
             rows = np.arange(first, min(first + step, count))
             results.put(rows, _Pieces(integrand, cuts[rows], rows).totals(log_floor))
-    record({"numerical integration": _TOLERANCE})
+    record({INTEGRATION: _TOLERANCE})
     return results
 
 

@@ -30,7 +30,7 @@ from relang.laws.standard import Deterministic, Exponential, Gamma, Normal
 from relang.laws.tabulation import ACCURATE_ABOVE, LogDensityTable
 from relang.laws.transformed import Affine
 from relang.values.operations import Array
-from relang.values.terms import ArrayFunction, Operand, Term, apply, opaque
+from relang.values.terms import ArrayFunction, Operand, Term, apply, opaque, select
 from relang.work import check_items
 
 if TYPE_CHECKING:
@@ -99,15 +99,29 @@ Density = Callable[[Term], Term]
 
 
 def _log_convolved(
-    laws: tuple[Law, Law], forms: tuple[Density, Density], x: Term, high: Operand
+    laws: tuple[Law, Law], forms: tuple[Density, Density], x: Term, low: Operand, high: Operand
 ) -> Term:
-    """log ∫ first(y) second(x - y) dy, for y in the support of the first law and up to `high`."""
+    """log ∫ first(y) second(x - y) dy, over the part of (low, high) where the first law lies."""
     (own, other), (first, second) = laws, forms
     ends = [end for end in other.support if end not in (-math.inf, math.inf)]
     cuts: list[Operand] = [*known_cuts(own), *(x - cut for cut in (*ends, *known_cuts(other)))]
-    low, top = own.support
-    high = apply("max", low, apply("min", high, top))
+    low = apply("max", low, own.support[0])
+    high = apply("max", low, apply("min", high, own.support[1]))
     return log_integral(lambda y: first(y) + second(x - y), low, high, cuts, ACCURATE_ABOVE)
+
+
+def _own_part(own: Law, other: Law, x: Term, wins_ties: bool) -> tuple[Operand, Operand]:
+    """The range of y, the value of `own` in a sum x, that is integrated in y and not in x - y.
+
+    It is each half of the whole range that ends at an end of `own`, where a pole may lie.
+    """
+    (low, high), (other_low, other_high) = own.support, other.support
+    if math.isinf(low + other_low):
+        return -math.inf, x / 2
+    middle = (apply("max", low, x - other_high) + apply("min", high, x - other_low)) / 2
+    has_low = apply("<=" if wins_ties else "<", x, low + other_high)
+    has_high = apply(">=" if wins_ties else ">", x, high + other_low)
+    return select(has_low, low, middle), select(has_high, high, middle)
 
 
 @dataclass(frozen=True)
@@ -132,12 +146,16 @@ class _SymbolicSum(_Sum):
 
     def _form(self, form: Form, x: Term) -> Term:
         forms = partial(self.first.formula, "log_pdf"), partial(self.second.formula, form)
-        return _log_convolved((self.first, self.second), forms, x, math.inf)
+        return _log_convolved((self.first, self.second), forms, x, -math.inf, math.inf)
 
     def inside(self, form: Form, x: Term) -> Operand:
         if form == "log_pdf":
             return self._form(form, x)
         return from_smaller_tail(form, self._form("log_cdf", x), self._form("log_survival", x))
+
+
+def _has_pole(law: Law) -> bool:
+    return bool(np.isposinf(law.log_pdf(np.array(law.support, dtype=float))).any())
 
 
 def _cheap_density(law: Law) -> Density:
@@ -155,24 +173,24 @@ class Convolution(_Sum, DensityLaw):
     log_floor = ACCURATE_ABOVE
 
     def _direct(self, x: Term) -> Term:
-        """Each half of the integral runs over the part that is the nearer to its own lower end."""
         pair = self.first, self.second
         densities = {law: _cheap_density(law) for law in set(pair) if not law.is_discrete}
         parts: list[Operand] = []
-        for own, other in (pair, pair[::-1]):
+        for is_first, (own, other) in ((True, pair), (False, pair[::-1])):
             if other.is_discrete:
                 continue
             parts += [math.log(mass) + densities[other](x - at) for at, mass in own.atoms()]
             if not own.is_discrete:
-                lead = own.support[0] - other.support[0] if math.isfinite(self.support[0]) else 0.0
-                forms = densities[own], densities[other]
-                parts.append(_log_convolved((own, other), forms, x, (x + lead) / 2))
+                forms, ends = (densities[own], densities[other]), _own_part(own, other, x, is_first)
+                parts.append(_log_convolved((own, other), forms, x, *ends))
         return log_sum(parts)
 
     @cached_property
     def _table(self) -> LogDensityTable:
         kinks = [self.support[0], *self.breakpoints(), self.support[1]]
-        return LogDensityTable(partial(values_at, self._direct(X)), kinks, self.landmarks)
+        # Where two poles meet, the rounding of x - y is felt from much farther away.
+        closest = 1e-6 if _has_pole(self.first) and _has_pole(self.second) else 1e-12
+        return LogDensityTable(partial(values_at, self._direct(X)), kinks, self.landmarks, closest)
 
     def _looked_up(self, x: Array) -> Array:
         return self._table(x)

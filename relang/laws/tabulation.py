@@ -10,12 +10,13 @@ from itertools import pairwise
 import numpy as np
 
 from relang.errors import RelangError
+from relang.laws.law import INTEGRATION
+from relang.values.measured import record
 from relang.values.operations import Array
 from relang.work import checkpoint
 
 _ORDER = 16
 _ANGLES = np.pi * (np.arange(_ORDER) + 0.5) / _ORDER
-_TO_SERIES = np.linalg.inv(np.cos(np.outer(_ANGLES, np.arange(_ORDER))))
 _TOLERANCE = 1e-10
 ACCURATE_ABOVE = -240.0
 _DROPPED_BELOW = -300.0
@@ -29,6 +30,7 @@ class _Axis:
 
     low: float
     high: float
+    closest: float
 
     def to_x(self, u: Array) -> Array:
         if math.isinf(self.high):
@@ -47,8 +49,12 @@ class _Axis:
 
     def limits(self) -> Array:
         """In u, as near to each end as floats can usefully go."""
-        first = self.low + max(1e-12 * abs(self.low), 1 / _FAR) if self.low > -_FAR else -_FAR
-        last = self.high - max(1e-12 * abs(self.high), 1 / _FAR) if self.high < _FAR else _FAR
+        first = (
+            self.low + max(self.closest * abs(self.low), 1 / _FAR) if self.low > -_FAR else -_FAR
+        )
+        last = (
+            self.high - max(self.closest * abs(self.high), 1 / _FAR) if self.high < _FAR else _FAR
+        )
         return self.to_u(np.array([first, last]))
 
 
@@ -107,7 +113,11 @@ class _Stretch:
         distance = self.axis.distance(x)
         values = function(x)
         heaviest = np.nanmax(values + np.log(distance), axis=1, initial=-np.inf)
-        series = np.maximum(values, -2000.0) @ _TO_SERIES.T
+        # Rounding moves the points that are near an end, so the series goes through where they are.
+        t = 2 * (self.axis.to_u(x) - panels[:, :1]) / width - 1
+        t = np.where((np.diff(t) < 0).all(axis=1, keepdims=True), t, np.cos(_ANGLES))
+        basis = np.polynomial.chebyshev.chebvander(t, _ORDER - 1)
+        series = np.linalg.solve(basis, np.maximum(values, -2000.0)[..., None])[..., 0]
         rounding = 1e-14 * (np.abs(x) / distance).max(axis=1)
         allowed = _TOLERANCE * (1 + np.exp(ACCURATE_ABOVE - heaviest)) + rounding
         good = (np.abs(series[:, -3:]).sum(axis=1) <= allowed) | (width[:, 0] < 1e-11)
@@ -139,28 +149,29 @@ class _Stretch:
 class LogDensityTable:
     """`function` between `kinks`, the first and last of which are the ends of its support.
 
-    It holds ten digits down to probabilities of 1e-100, and is -inf below about 1e-130.
+    It holds ten digits down to probabilities of 1e-100, and is -inf below about 1e-130. Within a
+    relative distance `closest` of a kink it is extrapolated.
     """
 
     def __init__(
-        self, function: Callable[[Array], Array], kinks: Sequence[float], landmarks: Sequence[float]
+        self,
+        function: Callable[[Array], Array],
+        kinks: Sequence[float],
+        landmarks: Sequence[float],
+        closest: float = 1e-12,
     ) -> None:
-        axes = [_Axis(*ends) for ends in pairwise(kinks)]
+        axes = [_Axis(*ends, closest) for ends in pairwise(kinks)]
         if all(map(math.isinf, kinks)):
-            axes = [
-                _WholeLine(
-                    -math.inf,
-                    math.inf,
-                    float(np.median(landmarks)),
-                    float(np.ptp(landmarks)) or 1.0,
-                )
-            ]
+            centre, width = float(np.median(landmarks)), float(np.ptp(landmarks)) or 1.0
+            axes = [_WholeLine(-math.inf, math.inf, closest, centre, width)]
+        self._error = max(closest, _TOLERANCE)
         with np.errstate(all="ignore"):
             self._stretches = [_Stretch(function, axis, landmarks) for axis in axes]
 
     def __call__(self, x: Array) -> Array:
         x = np.asarray(x, dtype=float)
         values = np.full(x.shape, -np.inf)
+        record({INTEGRATION: self._error})
         with np.errstate(all="ignore"):
             for stretch in self._stretches:
                 inside = (stretch.axis.low <= x) & (x <= stretch.axis.high) & np.isfinite(x)

@@ -175,3 +175,8 @@ def test_a_law_can_be_read_in_a_rate():
     """)
     expected = -math.log(0.75) / 2 + math.log(2)
     assert model.evaluate("S.mttf").value == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_sum_of_laws_whose_poles_meet():
+    result = MODEL.evaluate("(beta(0.5, 0.5) + beta(0.5, 0.5)).cdf(1)")
+    assert abs(result.value - 0.5) <= result.error <= 1e-6

@@ -88,13 +88,14 @@ gamma = BuiltinFamily(
 )
 erlang = BuiltinFamily(
     "erlang",
-    "The sum of `shape` exponential stages. Give the `rate` of each, or the `mean` of the sum.",
+    "The sum of `shape` exponential stages: pdf(x) = rate^shape x^(shape - 1) exp(-rate x) / "
+    "(shape - 1)!. Give the `rate` of each stage, or the `mean` of the sum.",
     {(_STAGES, _RATE): Gamma, (_STAGES, _MEAN): _gamma_by_mean},
 )
 lognormal = BuiltinFamily(
     "lognormal",
-    "log(x) is normal, with mean `mu` and standard deviation `sigma`. Give `mu` and `sigma`, "
-    "`median` = exp(mu) and `sigma`, or the `mean` and `sd` of x itself.",
+    "cdf(x) = Φ((log(x) - mu) / sigma). Give `mu` and `sigma`, `median` = exp(mu) and `sigma`, "
+    "or the `mean` and `sd` of x itself.",
     {
         (Parameter("mu"), _SIGMA): Lognormal,
         (_MEDIAN, _SIGMA): _lognormal_by_median,

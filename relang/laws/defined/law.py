@@ -93,7 +93,7 @@ class DefinedLaw(FormulaLaw):
     def log_hazard(self, x: Array) -> Array:
         if "hazard" not in self.definition.formulas:
             return super().log_hazard(x)
-        numbers, inside = self.numbers, np.clip(x, *map(float, self.support))
+        numbers, inside = self.numbers, np.clip(x, float(self.support[0]), float(self.support[1]))
         return np.where(inside == x, numbers.logs("hazard", inside), -np.inf)
 
     @cached_property
