@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from relang.engines.asked_passage import AskedPassage
 from relang.engines.process import TIME, Immediate, Process, Rate, Reward
 from relang.engines.solver import Answer, Solver, StateDistribution
 from relang.engines.state_space import StateSpace, explore
 from relang.errors import NotApplicable, RelangError
+from relang.laws.law import Law
 from relang.values.operations import COMPARISONS, Array
 from relang.values.programs import evaluate
 from relang.values.terms import FALSE, ONE, Term, apply, subterms
@@ -24,6 +27,7 @@ _STIFF = 2e4
 _FEWEST_STEPS = 100
 _GRID = 1 << 16
 _MOST_DOUBLINGS = 60
+_MOST_SLOPES = 150_000
 
 
 class TimeVaryingSolver(Solver):
@@ -67,9 +71,13 @@ class TimeVaryingSolver(Solver):
 
     def accumulated_until(self, reward: Reward, target: Term) -> Answer:
         equations = self._until(target)
-        horizon = equations.horizon_of_stopping()
+        horizon = equations.horizon_of_stopping
         found = equations.checked(reward, np.array([horizon]), lambda rows: rows[:, -1])
         return Answer(float(np.sum(found.value)), float(np.sum(found.error)), METHOD)
+
+    def passage_law(self, target: Term) -> Law:
+        """Its quantiles and moments are given only if the passage is all but sure."""
+        return AskedPassage(self, target, lambda: 0 * self._until(target).horizon_of_stopping)
 
     def distribution(self, time: float | None = None) -> StateDistribution:
         if time is None:
@@ -94,6 +102,7 @@ class _Equations:
         self.flows = {number: _flows(space.transitions([number])) for number in self.rates}
         self.enabled = {number: space.enabled(number) for number in self.rates}
         self.columns = dict(space.columns)
+        self.slopes_taken = 0
 
     def rate(self, event: int, time: float) -> Array:
         values = evaluate(self.rates[event], {**self.columns, TIME: time})
@@ -151,6 +160,7 @@ class _Equations:
 
         def slope(time: float, values: Array) -> Array:
             checkpoint()
+            self.slopes_taken += 1
             law, time = values[:-1], inside(time)
             change = self.steady @ law
             for event, flows in self.flows.items():
@@ -172,15 +182,19 @@ class _Equations:
             raise NotApplicable("time.unsettled")
         return found.y[:, -1]
 
+    @cached_property
     def horizon_of_stopping(self) -> float:
         """A time by which the chain has all but surely stopped."""
-        horizon, going = 1.0, ~self.space.stopped
-        for _ in range(_MOST_DOUBLINGS):
-            left = self.solved(Reward(ONE), np.array([horizon]), _ACCEPTED, _FINE**2)[0]
-            if horizon * abs(left[:-1] @ going) <= _FINE * left[-1]:
-                return horizon
-            horizon *= 2
-        raise NotApplicable("time.unsettled")
+        row, gains = np.append(self.space.initial, 0.0), self.gains(Reward(ONE))
+        most = self.slopes_taken + _MOST_SLOPES
+        for start, end in pairwise([0.0, *2.0 ** np.arange(_MOST_DOUBLINGS)]):
+            options = {"rtol": _ACCEPTED, "atol": _FINE**2, "max_step": end / _FEWEST_STEPS}
+            row = self._advanced(row, start, end, gains, options)
+            if end * abs(row[:-1] @ ~self.space.stopped) <= _ROUGH * row[-1]:
+                return end
+            if self.slopes_taken > most:
+                break
+        raise NotApplicable("time.never_stops")
 
 
 def _flows(transitions: Any) -> Any:

@@ -212,3 +212,16 @@ def test_fast_repair_over_a_long_time():
 def test_a_rate_that_turns_negative_is_an_error():
     with pytest.raises(RelangError, match="at time"):
         ageing(1 - time).ask(lambda solver: solver.at_times(Reward(m), np.array([2.0])))
+
+
+def test_the_busy_period_of_an_overloaded_queue_may_never_end():
+    law = birth_death(2, 1, start=1).ask(lambda solver: solver.passage_law(n.equals(0)))
+    assert (law.defect(), law.mean()) == close((0.5, math.inf))
+    assert law.quantile(np.array(0.6)) == math.inf
+    assert law.cdf(law.quantile(np.array(0.3))) == close(0.3, 1e-7)
+
+
+def test_a_passage_under_a_growing_hazard_is_a_law():
+    law = ageing(2 * time).ask(lambda solver: solver.passage_law(m > 0))
+    assert law.quantile(np.array(0.5)) == close(math.sqrt(math.log(2)), 1e-7)
+    assert law.pdf(np.array(1.0)) == close(2 / math.e, 1e-6)

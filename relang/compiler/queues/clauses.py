@@ -319,9 +319,9 @@ class ClauseReader:
 
     def _happening(self, kind: str) -> Happening | None:
         clause = self.block.first(kind)
-        return clause and Happening(
-            self.duration(clause.children[0]), self._guard(clause), clause.span
-        )
+        if clause is None:
+            return None
+        return Happening(self.duration(clause.children[0]), self._guard(clause), clause.span)
 
     def _are_unequal(self, queue: Queue) -> bool:
         return any(

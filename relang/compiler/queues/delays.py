@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Literal
 from relang.compiler.queues.parts import Part
 from relang.compiler.systems.questions import handed_out
 from relang.compiler.systems.reading import condition_term, errors_in
+from relang.engines.delays import MeanFirst, MixedDelay, NumericalDelay
 from relang.engines.process import Reward
 from relang.engines.queues.customers import FirstCome, SimulatedDelay
-from relang.engines.queues.delays import MeanFirst, MixedDelay, NumericalDelay
 from relang.engines.queues.description import Queue
 from relang.engines.queues.layout import Layout
 from relang.engines.queues.lindley import RenewalQueue

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from relang.compiler.queues.clauses import mentions
 from relang.compiler.systems.builder import SystemBuilder
@@ -101,7 +102,7 @@ class Part(Object):
                     high = 1 if name in CONDITIONS else None
                     builder.add_input(f"@{qualified(station, owner, name)}", 0, high, 1)
         for name in NAMES:
-            builder.names.provide(name, lambda name=name: self.field(name))  # type: ignore[misc]
+            builder.names.provide(name, partial(self.field, name))
 
 
 class LocalNames(Mapping[str, Value]):
@@ -118,7 +119,7 @@ class LocalNames(Mapping[str, Value]):
     def __contains__(self, name: object) -> bool:
         return name in NAMES
 
-    def __iter__(self):  # type: ignore[no-untyped-def]
+    def __iter__(self) -> Iterator[str]:
         return iter(NAMES)
 
     def __len__(self) -> int:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -29,15 +29,19 @@ class OverloadTest(Solver):
         super().__init__(process)
         self.lowering = lowering
 
-    def _tested(self) -> NotApplicable:
+    @cached_property
+    def overload(self) -> tuple[str, float] | None:
+        """The size that grows fastest, and its load."""
         with suppress(NeedsValue):
             traffic = Traffic(self.lowering)
             if all(map(loses_nobody, traffic.queues)):
                 loads = traffic.loads(traffic.carried).sum(axis=0)
                 if is_overloaded(loads.max()):
-                    name = qualified(traffic.stations[np.argmax(loads)], "size")
-                    raise unstable(name, float(loads.max()))
-        return self._declined("answers")
+                    return qualified(traffic.stations[np.argmax(loads)], "size"), float(loads.max())
+        return None
+
+    def _tested(self) -> RelangError:
+        return unstable(*self.overload) if self.overload else self._declined("answers")
 
     def long_run(self, reward: Reward) -> Answer:
         raise self._tested()
@@ -69,6 +73,8 @@ class QueueAnalysis(Analysis):
         sampling: Sampling | None = None,
     ) -> Result:
         def general(_used: str) -> Routes[Result]:
+            if self.test and self.test.overload:
+                return {}  # they would find no steady state, even for a part that has one
             return {n: partial(self._put, question, n, sampling or Sampling()) for n in ENGINES}
 
         if self.special and method in (None, self.special.name):

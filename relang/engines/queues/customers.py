@@ -9,10 +9,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from relang.engines.queues.delays import NumericalDelay
+from relang.engines.delays import NumericalDelay
 from relang.engines.queues.description import Queue, rate_of
 from relang.engines.queues.single_server import as_law
 from relang.engines.queues.traffic import is_plain, offered_rate
@@ -124,7 +125,7 @@ class SimulatedDelay(NumericalDelay):
         if not all(map(len, self.groups)):
             raise Undefined("queues.nobody_joins")
 
-    def _estimate(self, statistic: Callable[[Array], Array]) -> tuple[Array, Array]:
+    def _estimate(self, statistic: Callable[[Array], Any]) -> tuple[Array, Array]:
         found = np.array([statistic(group) for group in self.groups])
         return found.mean(axis=0), _STUDENT * found.std(axis=0, ddof=1) / math.sqrt(len(found))
 

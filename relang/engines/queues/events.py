@@ -217,13 +217,13 @@ class Events:
         return phases.initial, phases.generator
 
     def _phase_ended(self, post: Post, ended: Branches) -> tuple[float, Branches]:
-        rates = self._phases(post.kind, post.stage)[1][post.phase]
+        rates = self._phases(post.kind, post.stage)[1][post.phase].tolist()
         rate, branches = -rates[post.phase], list[Branch]()
         for other in self.layout.stage(post.kind, post.group, post.stage):
             if other != post:
                 moving = self._moving(post.kind, post, other)
                 branches += with_chance(rates[other.phase] / rate, moving)
-        return rate, (*branches, *with_chance(max(-rates.sum(), 0) / rate, ended))
+        return rate, (*branches, *with_chance(max(-sum(rates), 0) / rate, ended))
 
     def _beginning(self, kind: int, source: Place, group: int, stage: str) -> Branches:
         posts = self.layout.stage(kind, group, stage)
@@ -419,5 +419,5 @@ def _jumps(rates: Array, variable: str) -> tuple[Rate, list[Branch]]:
     chances = rates / np.where(leaving > 0, leaving, 1)[:, None]
     return Rate(lookup(leaving, position)), [
         Branch(lookup(chances[:, target], position), {variable: as_term(target + 1)})
-        for target in np.flatnonzero(rates.any(axis=0))
+        for target in np.flatnonzero(rates.any(axis=0)).tolist()
     ]

@@ -277,7 +277,10 @@ class Layout:
                 yield Variable(self.of_class(kind, "last_reneged"), 0, 1), [(0, 1)]
             if process := self.arrival_process(kind):
                 phases = Variable(self.of_class(kind, "arrival_phase"), 1, len(process.initial))
-                yield phases, [(k + 1, process.initial[k]) for k in np.flatnonzero(process.initial)]
+                yield (
+                    phases,
+                    [(k + 1, process.initial[k]) for k in np.flatnonzero(process.initial).tolist()],
+                )
 
     def most(self, kind: int, limit: float = math.inf) -> int | None:
         sources = self.queue.classes[kind].sources

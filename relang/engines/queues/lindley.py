@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from relang.engines.queues.delays import MeanFirst, NumericalDelay
+from relang.engines.delays import MeanFirst, NumericalDelay
 from relang.errors import NotApplicable
 from relang.laws.law import Atoms, Law
 from relang.values.measured import error_of, measured

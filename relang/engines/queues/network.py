@@ -72,7 +72,8 @@ class NetworkSolver(Solver):
     @cached_property
     def _means(self) -> dict[Term, Callable[[], float]]:
         """The counts whose means the product form gives directly."""
-        form, means = self.form, {}
+        form = self.form
+        means: dict[Term, Callable[[], float]] = {}
 
         def mean(read: Callable[[int], Array], station: int, rows: list[int]) -> float:
             return float(read(station)[rows].sum())
@@ -92,7 +93,7 @@ class NetworkSolver(Solver):
                 means |= {
                     names[n]: partial(mean, read, station, chosen) for n, read in reads.items()
                 }
-        return dict(means)
+        return means
 
     def _in_totals(self, term: Term) -> Term:
         """The term over the number at each station, and in the whole network."""

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from relang.engines.queues.delays import NumericalDelay
+from relang.engines.delays import NumericalDelay
 from relang.engines.queues.streams import Stream
 from relang.errors import RelangError
 from relang.laws.law import Atoms, Law
@@ -89,7 +89,7 @@ def _service(stream: Stream, x: Any) -> Any:
 
 def _work(streams: Sequence[Stream], x: Any) -> Any:
     """C(x) for these classes."""
-    result = x * 0.0
+    result, share = x * 0.0, x
     for stream in streams:
         if isinstance(x, _Series):
             share = x.inside(_moments(stream.service, range(1, len(x.terms) + 1)))

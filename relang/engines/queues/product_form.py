@@ -66,7 +66,7 @@ class ProductForm:
         if len(traffic.classes) > 1 or not is_exponential:
             for station in range(len(self.stations)):
                 self.check_stable(station)
-        self._visits = np.array([traffic.visits(row) for row in np.flatnonzero(closed)])
+        self._visits = np.array([traffic.visits(row) for row in np.flatnonzero(closed).tolist()])
         self.closed = None
         if closed.any():
             populations = traffic.placed[closed].sum(axis=1)

@@ -59,9 +59,11 @@ class Stream:
         from scipy.special import gammainc
 
         law, rate = self.service, self.rate
-        more = np.array(
-            [law.expectation(lambda x, n=n: gammainc(n, rate * x)) for n in range(1, count)]
-        )  # type: ignore[misc]
+
+        def at_least(number: int) -> float:
+            return law.expectation(lambda x: gammainc(number, rate * x))
+
+        more = np.array([at_least(number) for number in range(1, count)])
         none = law.expectation(lambda x: np.exp(-rate * x))
         found = np.full(count, 1 - self.load)
         for n in range(1, count):

@@ -110,7 +110,7 @@ class Traffic:
         for route in lowering.routes:
             ends = (self.stations.index(route.source), self.stations.index(route.target))
             self.routing[self.classes.index(route.customers), *ends] += float(route.chance)
-        self.is_closed = self.placed.any(axis=1)
+        self.is_closed: Array = np.count_nonzero(self.placed, axis=1) > 0
 
     def flows(self, passing: Array | float = 1.0) -> Array:
         """The rates at which open classes join, if each station serves this share of them."""

@@ -199,4 +199,4 @@ class _Probe:
 
     def _is_nil(self, product: Term) -> Array:
         levels = self.threshold + np.arange(10.0)
-        return ~self.values(product, levels).any(axis=1)
+        return np.count_nonzero(self.values(product, levels), axis=1) == 0

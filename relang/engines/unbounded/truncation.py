@@ -6,17 +6,19 @@ import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
-from relang.engines.process import Impulse, Process, Reward
+from relang.engines.asked_passage import AskedPassage
+from relang.engines.process import TIME, Impulse, Process, Reward
 from relang.engines.selection import Analysis
 from relang.engines.solver import Answer, Solver, StateDistribution
 from relang.engines.state_space import explore
 from relang.engines.unbounded.drift import settled_cuts
 from relang.engines.unbounded.geometric import GeometricSolver
-from relang.engines.unbounded.growth import dynamics, growth
+from relang.engines.unbounded.growth import dynamics, growth, pace
 from relang.engines.unbounded.variants import (
     halted,
     levelled,
@@ -117,7 +119,12 @@ class TruncationSolver(Solver):
         )
 
     def passage_law(self, target: Term) -> Law:
-        start = self._stable_start([target], target)
+        try:
+            start = self._stable_start([target], target)
+        except Undefined:
+            return AskedPassage(self, target, partial(self._never, target))
+        if any(TIME in pace(event).inputs for event in self.process.events):
+            return AskedPassage(self, target, partial(self._never, target))
         cuts = start.cuts
         while True:
             analysis = self._analysis(start.process, cuts)
@@ -127,6 +134,20 @@ class TruncationSolver(Solver):
             if not crowded:
                 return analysis.ask_exactly(lambda solver: solver.passage_law(target))
             cuts = _grown(cuts, crowded)
+
+    def _never(self, target: Term) -> float:
+        """The probability of getting ever further out, or of getting stuck, before the target."""
+        start = self._start([target])
+        cuts, earlier, reward = start.cuts, None, Reward(entering=target)
+        while True:
+            ends = target | any_of(input_term(name) >= cut for name, cut in cuts.items())
+            analysis = self._analysis(start.process, cuts)
+            answer = analysis.ask_exactly(partial(_total_until, reward, ends))
+            if settled := self._agreed(answer, earlier):
+                at_once = np.sum(self.reached(target, np.zeros(1))[0].value)
+                never = float(1 - at_once - settled.value)
+                return never if never > 10 * max(float(settled.error), _CHAIN_TOLERANCE) else 0.0
+            cuts, earlier = _grown(cuts, cuts), answer
 
     def distribution(self, time: float | None = None) -> StateDistribution:
         spread = self._spread()
@@ -230,6 +251,10 @@ class TruncationSolver(Solver):
         return float(
             analysis.ask_exactly(lambda s: s.accumulated_until(reward, target | edge)).value
         )
+
+
+def _total_until(reward: Reward, target: Term, solver: Solver) -> Answer:
+    return solver.accumulated_until(reward, target)
 
 
 def _grown(cuts: Cuts, names: Iterable[str]) -> Cuts:

@@ -1,10 +1,10 @@
-"""Laws of waiting that are known numerically, or of which at first only the mean is known."""
+"""Laws of delays that are known numerically, or of which at first only the mean is known."""
 
 from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -44,6 +44,8 @@ class NumericalDelay(Law):
         inside = (x > 0) & np.isfinite(x)
         if inside.any():
             values[inside], errors[inside] = self.tail(x[inside])
+        if (x == np.inf).any():
+            values[x == np.inf] = self.defect()
         return values.clip(0, 1), errors
 
     def _logarithm(self, x: Array, values: Array, errors: Array) -> Array:
@@ -101,14 +103,21 @@ class NumericalDelay(Law):
 
     @cached_property
     def _reach(self) -> float:
-        return self.crossing(_FAR_TAIL)
+        return self.crossing(self.defect() + _FAR_TAIL)
 
-    def integral(self, function: Integrand, low: float = -math.inf, high: float = math.inf) -> Any:
+    def integral(
+        self,
+        function: Integrand,
+        low: float = -math.inf,
+        high: float = math.inf,
+        cuts: Iterable[float] = (),
+    ) -> Any:
         """By Gauss's rule, since an adaptive one would chase the noise of the integrand."""
         low, high = max(low, 0.0), min(high, self._reach)
         if low >= high:
             return 0.0
         edges = low + (high - low) * np.append(0, 2.0 ** np.arange(-12, 1))
+        edges = np.unique(np.clip([*edges, *cuts], low, high))
 
         def rule(order: int) -> Any:
             nodes, weights = np.polynomial.legendre.leggauss(order)
@@ -199,16 +208,23 @@ class MeanFirst(Law):
     def inverse_survival(self, q: Array) -> Array:
         return self.whole.inverse_survival(q)
 
-    def integral(self, function: Integrand, low: float = -math.inf, high: float = math.inf) -> Any:
-        return self.whole.integral(function, low, high)
+    def integral(
+        self,
+        function: Integrand,
+        low: float = -math.inf,
+        high: float = math.inf,
+        cuts: Iterable[float] = (),
+    ) -> Any:
+        return self.whole.integral(function, low, high, cuts)
 
     def weighted(
         self,
         weigh: Callable[[Array, Array], Array],
         low: float = -math.inf,
         high: float = math.inf,
+        cuts: Iterable[float] = (),
     ) -> Any:
-        return self.whole.weighted(weigh, low, high)
+        return self.whole.weighted(weigh, low, high, cuts)
 
     def laplace(self, s: Array) -> Array:
         return self.whole.laplace(s)
