@@ -221,6 +221,17 @@ def test_vacations_and_set_up_add_to_the_wait(clause, extra):
     check(queue("arrivals at 0.6", "servers 1 at 1", clause), {"Q.wait.mean": 1.5 + extra})
 
 
+@pytest.mark.parametrize(
+    "clause", ["vacation at 0.5, multiple", "vacation at 0.5, single", "setup at 2"]
+)
+def test_the_decomposition_agrees_with_the_marked_customer(clause):
+    exact = queue("arrivals at 0.6", "servers 1 at 1", clause)
+    general = queue("arrivals at 0.6", "servers 1 after gamma(shape = 1 + 1e-10, mean = 1)", clause)
+    texts = ("Q.wait.cdf(2)", "Q.sojourn.survival(4)", "Q.sojourn.moment(2)")
+    assert "Pollaczek" in general.evaluate(texts[0]).method
+    check(general, {text: exact.evaluate(text) for text in texts}, rel=1e-7)
+
+
 def test_a_fixed_vacation():
     model = queue("arrivals at 0.3", "servers 1 at 1", "vacation after deterministic(2), multiple")
     check(model, {"Q.wait.mean": 0.3 / 0.7 + 1}, rel=1e-6)

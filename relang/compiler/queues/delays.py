@@ -14,6 +14,7 @@ from relang.compiler.systems.questions import handed_out
 from relang.compiler.systems.reading import condition_term, errors_in
 from relang.engines.delays import MeanFirst, MixedDelay, NumericalDelay
 from relang.engines.process import Reward
+from relang.engines.queues.absences import AbsentServer, absent_server
 from relang.engines.queues.customers import FirstCome, SimulatedDelay
 from relang.engines.queues.description import Queue
 from relang.engines.queues.layout import Layout
@@ -24,6 +25,7 @@ from relang.engines.queues.pollaczek import PoissonQueue
 from relang.engines.queues.single_server import SingleServerSolver
 from relang.engines.queues.tagging import Tag
 from relang.engines.queues.waiting import Entry, Waiting
+from relang.engines.unbounded.drift import is_overloaded, unstable
 from relang.engines.unbounded.growth import pace
 from relang.errors import NotApplicable, RelangError, Undefined
 from relang.laws.law import Law
@@ -174,12 +176,20 @@ class Delays:
             model = self.special.model
             if not is_markov or len(self.layouts[""].kinds) > 1 or isinstance(model, RenewalQueue):
                 return model.wait(kind) if stay == "wait" else model.sojourn(kind)
+        if not is_markov and (absent := self._absent_server()):
+            return absent.wait() if stay == "wait" else absent.sojourn()
         if not is_markov:
             with suppress(NotApplicable):
                 return self._simulated(stay)
         tag = Tag(self._expanded_layout, kind, is_patient=False)
         target = ~tag.waits if stay == "wait" else tag.gone
         return self._waiting.passage(tag, self._entries(kind, "joined"), ignored, target)
+
+    def _absent_server(self) -> AbsentServer | None:
+        found = absent_server(self.layouts[""].queue) if self.installation.is_bare else None
+        if found and is_overloaded(load := found.plain.load(0)):
+            raise unstable("size", load)
+        return found
 
     def _simulated(self, stay: Stay) -> Law:
         if not self.installation.is_bare:

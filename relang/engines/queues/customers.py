@@ -46,6 +46,7 @@ class FirstCome:
             len(queue.classes) > 1
             or queue.shared
             or not is_plain(queue, replace(customers, reneging=None))
+            or not offered_rate(customers)
             or not (gaps and (is_poisson or (len(gaps) == 1 and isinstance(gaps[0], Law))))
             or (reneging and (reneging.head_only or reneging.guard is not TRUE))
         ):

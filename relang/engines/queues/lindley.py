@@ -140,8 +140,21 @@ class RenewalQueue:
             return 0.0
         value, error = self.limit(read)
         if not error <= _ACCEPTED * abs(value):
+            value, error = self._limit_of_any_order(read)
+        # The tail of the service that the lattice leaves out matters where few customers wait.
+        waits = abs(self._lattice(_FIRST_CELLS).log_no_wait)
+        error += abs(value) * (_WANTED / 10 + 10 * _NEGLIGIBLE / max(waits, _NEGLIGIBLE))
+        if not error <= _ACCEPTED * abs(value):
             raise NotApplicable("queues.lattice")
         return measured(value, error, METHOD)
+
+    def _limit_of_any_order(self, read: Callable[[_Lattice], float]) -> tuple[float, float]:
+        """By Aitken's method, twice: densities that are infinite at 0 slow the convergence."""
+        found = np.array([read(self._lattice(_MOST_CELLS >> k)) for k in range(5, -1, -1)])
+        with np.errstate(all="ignore"):
+            for _ in range(2):
+                found = found[2:] - np.diff(found)[1:] ** 2 / np.diff(found, 2)
+        return float(found[1]), float(abs(found[1] - found[0]))
 
     def wait(self, _kind: int = 0) -> Law:
         return _Wait(self)

@@ -81,13 +81,13 @@ def _moments(law: Law, orders: range) -> list[float]:
     return found
 
 
-def _service(stream: Stream, x: Any) -> Any:
+def service_at(stream: Stream, x: Any) -> Any:
     if isinstance(x, _Series):
         return x.inside(_moments(stream.service, range(len(x.terms))))
     return 1 - x * stream.survival_transform(x)
 
 
-def _work(streams: Sequence[Stream], x: Any) -> Any:
+def work_at(streams: Sequence[Stream], x: Any) -> Any:
     """C(x) for these classes."""
     result, share = x * 0.0, x
     for stream in streams:
@@ -103,7 +103,7 @@ def _stretched(streams: Sequence[Stream], s: Any) -> Any:
     """The root u of u = s + the sum of rate (1 - B(u))."""
 
     def following(u: Any) -> Any:
-        return sum(((1 - _service(each, u)) * each.rate for each in streams), s)
+        return sum(((1 - service_at(each, u)) * each.rate for each in streams), s)
 
     if not streams:
         return s
@@ -242,13 +242,15 @@ class PoissonQueue:
         """The load of all the classes that can delay this one."""
         return math.fsum(stream.load for stream in self._felt_by(kind))
 
-    def _wait(self, kind: int, u: Any) -> Any:
+    def wait_transform(self, kind: int, u: Any) -> Any:
         lower = self._felt_by(kind)[kind + 1 :]
-        return (_work(lower, u) + (1 - self.load(kind))) / (1 - _work(self.streams[: kind + 1], u))
+        return (work_at(lower, u) + (1 - self.load(kind))) / (
+            1 - work_at(self.streams[: kind + 1], u)
+        )
 
     def wait(self, kind: int) -> Law:
         def transform(s: Any) -> Any:
-            return self._wait(kind, _stretched(self.streams[:kind], s))
+            return self.wait_transform(kind, _stretched(self.streams[:kind], s))
 
         return TransformDelay(transform, ((0.0, 1 - self.load(kind)),), self._felt_by(kind))
 
@@ -265,7 +267,7 @@ class PoissonQueue:
 
         def transform(s: Any) -> Any:
             u = _stretched(higher, s)
-            return self._wait(kind, u) * _service(own, u if self.is_preemptive else s)
+            return self.wait_transform(kind, u) * service_at(own, u if self.is_preemptive else s)
 
         threat = sum(stream.rate for stream in higher) if self.is_preemptive else 0.0
         idle = 1 - self.load(kind)
@@ -280,6 +282,6 @@ class PoissonQueue:
 
         def transform(s: Any) -> Any:
             u = _stretched(self.streams, s)
-            return sum(_service(stream, u) * (stream.rate / rate) for stream in self.streams)
+            return sum(service_at(stream, u) * (stream.rate / rate) for stream in self.streams)
 
         return TransformDelay(transform, (), self.streams)

@@ -37,13 +37,15 @@ def as_law(duration: Duration) -> Law:
     return duration if isinstance(duration, Law) else Exponential(float(duration))
 
 
-def _classical(queue: Queue) -> PoissonQueue | RenewalQueue | None:
+def classical(queue: Queue) -> PoissonQueue | RenewalQueue | None:
     """The classical model that this queue is, if any."""
     if queue.servers is not ONE or queue.shared or queue.capacity < math.inf:
         return None
     if queue.preemption == "restart" or not all(
         is_plain(queue, customers) and customers.arrivals for customers in queue.classes
     ):
+        return None
+    if not any(map(offered_rate, queue.classes)):
         return None
     services = [as_law(customers.service.durations[0]) for customers in queue.classes]
     gaps = [arrivals.gap for customers in queue.classes for arrivals in customers.arrivals]
@@ -59,7 +61,7 @@ def single_server_solver(process: Process, layout: Layout) -> SingleServerSolver
     """None too where the matrix-geometric method is as quick, and at least as accurate."""
     phases = [clock.law.phase_type() for clock in process.clocks if isinstance(clock.law, Law)]
     count = math.prod(len(each.initial) if each else math.inf for each in phases)
-    model = _classical(layout.queue) if phases or len(layout.kinds) > 1 else None
+    model = classical(layout.queue) if phases or len(layout.kinds) > 1 else None
     if model is None or (isinstance(model, RenewalQueue) and count <= _FEW_PHASES):
         return None
     return SingleServerSolver(process, layout, model)
@@ -164,7 +166,7 @@ class SingleServerSolver(Solver):
         """Each clock rings once for each customer of its class."""
         space, layout, gains = self._space, self.layout, np.zeros(len(self.rates))
         for number, event in enumerate(self.process.events):
-            if isinstance(event.timing, Delay):
+            if isinstance(event.timing, Delay) and space.enabled(number).any():
                 amounts = space.gains(reward, [number])[space.enabled(number)]
                 if np.ptp(amounts):
                     raise NotApplicable("queues.not_linear")

@@ -72,12 +72,13 @@ def is_plain(queue: Queue, customers: Customers) -> bool:
             for arrivals in customers.arrivals
         )
         and _is_steady(customers.service.durations[0])
+        and math.isfinite(mean_of(customers.service.durations[0]))
     )
 
 
 def _is_steady(duration: Duration | MarkovArrivals) -> bool:
     rate = rate_of(duration)
-    return isinstance(duration, Law) if rate is None else rate.is_constant and bool(rate)
+    return isinstance(duration, Law) if rate is None else rate.is_constant
 
 
 def loses_nobody(queue: Queue) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from relang.engines.markov.long_run import long_run_law
 from relang.engines.queues.description import Arrivals
 from relang.engines.queues.traffic import arrival_rate
-from relang.errors import RelangError
+from relang.errors import RelangError, Undefined
 from relang.laws.law import MarkovArrivals
 from relang.values.lists import array_of
 from relang.values.objects import Object, Value, member
@@ -51,6 +51,8 @@ class ArrivalProcess(Object):
     def _products(self, lag: int) -> float:
         """The mean product of two gaps, over the square of the mean gap."""
         law = self.law
+        if np.linalg.matrix_rank(law.silent) < len(law.silent):
+            raise Undefined("queues.process_ends")
         times = np.linalg.inv(-law.silent)
         onward = times @ law.arriving
         start = long_run_law(onward, law.initial).values
@@ -77,8 +79,6 @@ def markov_arrivals(silent: Value, arriving: Value, initial: Array | None = None
         if not abs(excess) <= _ROW_ROUNDING * leaving[row]:
             raise RelangError("queues.process_row", row=row + 1, total=excess / unit.size)
     quiet = moves - np.diag(leaving)
-    if np.linalg.matrix_rank(quiet / np.where(leaving > 0, leaving, 1)[:, None]) < len(quiet):
-        raise RelangError("queues.process_ends")
     if initial is None:
         initial = long_run_law(moves + loud, np.eye(len(quiet))[0]).values
     if initial.shape != leaving.shape or initial.min() < 0 or abs(initial.sum() - 1) > 1e-12:
