@@ -14,6 +14,14 @@ lint: .venv/ready
 	.venv/bin/mypy
 	.venv/bin/lint-imports
 
+# `make bench ONLY="chains fits"` runs just those scripts.
+ONLY ?= $(filter-out harness,$(basename $(notdir $(wildcard benchmarks/*.py))))
+
+bench: .venv/ready .venv-peers/ready
+	@status=0; for name in $(ONLY); do \
+		echo "## $$name"; echo; .venv/bin/python benchmarks/$$name.py || status=1; \
+	done; exit $$status
+
 docs: .venv/ready
 	.venv/bin/python docs/generate.py
 
@@ -31,4 +39,9 @@ vsix:
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
 	.venv/bin/pip install -q -e ".[test,lint]"
+	touch $@
+
+.venv-peers/ready: benchmarks/peers.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install -q -r benchmarks/peers.txt
 	touch $@

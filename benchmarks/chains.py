@@ -1,17 +1,28 @@
 """Large Markov chains, built and solved beside Storm, and a deep chain beside a wide one."""
 
 import math
+import sys
 
-from harness import MODELS, ROOT, Run, check_agreement, print_ratios, run_model, run_peer
+from harness import MODELS, ROOT, Run, check_agreement, print_ratios, run, run_model, run_peer
 
 SIZES = {"cluster": 128, "kanban": 4, "tandem": 511}
 STORM = ROOT / "benchmarks" / "peers" / "storm.py"
 REPEATS = 2
+MOST_STATES = 12_000_000
 
 
 def solved(model: str, size: int, measure: str) -> Run:
     options = "--set", f"size={size}", "--only", measure
     return run_model(MODELS / f"{model}.rel", *options, repeats=REPEATS)
+
+
+def built(model: str, size: int, repeats: int = 1) -> Run:
+    script = (
+        f"import relang; path = {str(MODELS / f'{model}.rel')!r}\n"
+        f"model = relang.load(path, limits=relang.Limits(states={MOST_STATES})).set(size={size})\n"
+        f"print(float(model.evaluate('{model.title()}.graph.state_count')))"
+    )
+    return run(sys.executable, "-c", script, repeats=repeats)
 
 
 def beside_storm(model: str, measure: str) -> tuple[str, Run, Run]:
@@ -23,6 +34,11 @@ def beside_storm(model: str, measure: str) -> tuple[str, Run, Run]:
 
 
 def main() -> None:
+    building = built("kanban", SIZES["kanban"], repeats=REPEATS)
+    storms = run_peer(STORM, "kanban", SIZES["kanban"], "states", repeats=REPEATS)
+    check_agreement("states", float(building.output), float(storms.output.split()[-1]), 0)
+    print_ratios("Storm", [("kanban 4, build only", building, storms)])
+
     long_runs = [beside_storm(model, "long_run") for model in SIZES]
     print_ratios("Storm", long_runs + [beside_storm(model, "transient") for model in SIZES])
     mean = math.prod(ours.seconds / theirs.seconds for _, ours, theirs in long_runs) ** (1 / 3)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -34,6 +36,8 @@ class UsageError(RelangError):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:
+        _collect_less()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -49,6 +53,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _output_lost(error)
     return status
+
+
+def _collect_less() -> None:
+    """Libraries make many lasting objects, and scanning them for cycles is a sixth of a run."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def _dispatch(arguments: list[str]) -> int:

@@ -10,8 +10,7 @@ from relang.values.operations import Array
 
 _TINY = 1e-300
 _STRONG = 0.25
-_GROUP_SIZE = 6
-_FAVOUR_OF_GROUPS = 4.0
+_GROUP_SIZE = 10
 _REVISITED = 200
 
 
@@ -50,17 +49,20 @@ class Level:
         """Choose the coarser chains afresh in the next cycle."""
         self._merger = None
 
-    def cycle(self, law: Array) -> None:
-        """Improve `law` in place: sweep, rescale the groups by the coarser chain, sweep back."""
+    def cycle(self, law: Array, cheap: float) -> None:
+        """Improve `law` in place: sweep, rescale the groups by the coarser chain, sweep back.
+
+        The coarser chain is visited twice if it has at most the share `cheap` of the arcs.
+        """
         if self.size == 1:
             return
         self.sweep(law, 1)
         merger = self._merger = self._merger or _Merger(self, law)
         masses = merger.refill(self, law)
         coarse = merger.coarse
-        coarse.cycle(masses)
-        if coarse.size > _REVISITED and 2.5 * len(coarse.rates) < len(self.rates):
-            coarse.cycle(masses)
+        coarse.cycle(masses, cheap)
+        if coarse.size > _REVISITED and len(coarse.rates) < cheap * len(self.rates):
+            coarse.cycle(masses, cheap)
         law *= (masses / masses.sum()).take(merger.groups)
         self.sweep(law, -1)
 
@@ -112,7 +114,7 @@ def _sweep(
         inflow = trickles[state]
         for arc in range(starts[state], starts[state + np.uint32(1)]):
             inflow += law[origins[arc]] * rates[arc]
-        balanced = inflow / exits[state]
+        balanced = inflow * (1 / exits[state])  # the next state need not wait for a division
         law[state] = balanced if balanced > _TINY else _TINY
 
 
@@ -141,17 +143,16 @@ def _group(
     for state in range(len(law)):
         if groups[state] >= 0:
             continue
-        largest, source = -1.0, 0
+        largest, source = -1.0, np.intp(0)
         for arc in range(starts[state], starts[state + 1]):
             flow = law[origins[arc]] * rates[arc]
             if flow > largest:
                 largest, source = flow, np.intp(origins[arc])
-        best = 0.0
+        best = _STRONG * largest
         for arc in range(starts[state], starts[state + 1]):
             flow, group = law[origins[arc]] * rates[arc], groups[origins[arc]]
-            appeal = flow if group < 0 else _FAVOUR_OF_GROUPS * flow * (sizes[group] < _GROUP_SIZE)
-            if flow > _STRONG * largest and appeal > best:
-                best, source = appeal, np.intp(origins[arc])
+            if flow > best and (group < 0 or sizes[group] < _GROUP_SIZE):
+                best, source = flow, np.intp(origins[arc])
         if groups[source] < 0:
             groups[source], sizes[count] = count, 1
             count += 1

@@ -17,10 +17,11 @@ from relang.values.operations import Array
 from relang.work import checkpoint
 
 METHOD = "Markov chain, multilevel Gauss-Seidel"
-_TOLERANCE = 2e-10
+_TOLERANCE = 4e-10
 _FLOOR_BELOW_CUT_OFF = 1e-24
 _MARGIN = 1e-5
-_FIRST_SWEEPS = 8
+_FIRST_SWEEPS = 12
+_SWEEPS = 2
 _SWEEPS_WHILE_FAR = 4
 _FAR = 1.0
 _NEAR = 0.05
@@ -29,8 +30,9 @@ _MOST_DRIFT = 20
 _LEAST_CHANGE = 1e-15
 _MEMORY = 6
 _PATIENCE = 150
-_SLOW = 50
-_SECONDS_PER_ARC = 1.5e-8
+_CHEAP, _CHEAP_IF_SLOW = 0.2, 0.45
+_QUICK, _SLOW = 22, 50
+_SECONDS_PER_ARC = 2e-8
 _SAFETY = 4
 
 
@@ -83,8 +85,8 @@ class _Cycles:
     def improve(self) -> float:
         """One cycle, and the error that is left after it, which is infinite if it is not known."""
         law, before = self._law, self._law.copy()
-        self._level.smooth(law, _SWEEPS_WHILE_FAR if self.change > _FAR else 1)
-        self._level.cycle(law)
+        self._level.smooth(law, _SWEEPS_WHILE_FAR if self.change > _FAR else _SWEEPS)
+        self._level.cycle(law, _CHEAP if self.count < _QUICK else _CHEAP_IF_SLOW)
         law /= law.sum()
         step = np.log(np.divide(law, before, out=before), out=before)
         was_far = self.change > _NEAR

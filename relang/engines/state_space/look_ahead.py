@@ -72,7 +72,7 @@ class LookAhead:
         return steps[:, [np.argmax(room * repeats)]]
 
     def _are_inside(self, states: Array) -> Array:
-        return ((states >= self._low) & (states <= self._high)).all(axis=0)
+        return np.logical_and.reduce((states >= self._low) & (states <= self._high))
 
     def _are_known(self, states: Array) -> Array:
         known = self._are_inside(states)

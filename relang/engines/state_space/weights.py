@@ -62,7 +62,7 @@ def weighted_skeleton(process: Process, stop: Term) -> tuple[Skeleton, Array]:
     return skeleton, _weights(process, skeleton)
 
 
-def _structure(process: Process) -> Hashable:
+def _structure(process: Process) -> tuple[object, ...]:
     events = [
         (type(event.timing), event.guard, event.priority, *[o.updates for o in event.outcomes])
         for event in process.events
