@@ -9,6 +9,7 @@ from relang.engines.process import Impulse, Reward
 from relang.engines.selection import Analysis
 from relang.errors import NotApplicable
 from relang.laws.standard import Deterministic, Gamma, Lognormal, Uniform, Weibull
+from relang.laws.transformed import Defective
 from relang.values.terms import as_number
 from tests.simulation.processes import TIME_TAKEN, does, event, m, n, process
 
@@ -87,3 +88,12 @@ def test_clocks_that_start_apart_are_declined():
     )
     with pytest.raises(NotApplicable, match="starts while"):
         pair.solver("overlapping").long_run(DOWN)
+
+
+def test_a_life_that_may_never_end():
+    life, repair = Weibull(2.0, 4.0), Gamma(2.5, 1.25)
+    pair = cold_pair(Defective(life, 0.9), repair).solver("overlapping")
+    in_time = 0.9 * life.expectation(repair.cdf)
+    ever_down = 0.9 * (0.9 - in_time) / (1 - in_time)
+    assert pair.reached(n > 1, np.array([np.inf]))[0].value == pytest.approx([ever_down], rel=1e-8)
+    assert pair.distribution().probabilities == pytest.approx([1, 0, 0], abs=1e-12)

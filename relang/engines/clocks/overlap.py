@@ -52,7 +52,7 @@ class OverlapCycles(Cycles):
         self.moves, space = moves, moves.space
         self._runs = moves.speeds > 0
         kept = self._runs[:, moves.sources] & self._runs[:, moves.targets] & ~moves.restarts
-        self._goes_on = kept.any(axis=0)
+        self._goes_on = kept.sum(axis=0) > 0
         self._check(kept)
         self.places = np.flatnonzero(np.vstack([~space.stopped, self._runs]))
         self._causes = np.searchsorted(self.places, (moves.rung + 1) * space.size + moves.sources)

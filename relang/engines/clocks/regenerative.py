@@ -6,6 +6,7 @@ import math
 from typing import ClassVar
 
 from relang.engines.clocks.cycles import Cycles, NoCycles
+from relang.engines.clocks.defects import split_defects
 from relang.engines.clocks.expansion import expand_phases, is_general
 from relang.engines.clocks.moves import Moves
 from relang.engines.clocks.one_clock import OneClockCycles
@@ -33,7 +34,7 @@ class RegenerativeSolver(Solver):
         general = [clock.name for clock in process.clocks if is_general(clock)]
         if not general:
             raise NotApplicable("clocks.no_general")
-        self._expanded = expand_phases(process, keep=general)
+        self._expanded = expand_phases(split_defects(process), keep=general)
         self._renewals: dict[Term, Renewal] = {}
 
     def long_run(self, reward: Reward) -> Answer:
