@@ -37,7 +37,7 @@ def fit_in_relang(work: str, file: str) -> None:
         answer = model.evaluate(f"[{work}.shape, {work}.se(shape)]")
     print(json.dumps([time.process_time() - started, *answer.value]))
     if work == "study":
-        np.save(file, model.evaluate("[lives for lives in study.lives]").value)
+        np.save(file, model.set(keep_lives=True).evaluate("[lives for lives in study.lives]").value)
 
 
 def save_lives(work: str, file: Path) -> None:

@@ -19,6 +19,11 @@ def _round_half_away(x: Array) -> Array:
     return whole + np.where(np.abs(x - whole) >= 0.5, np.sign(x), 0.0)
 
 
+def _x_log_y(x: Array, y: Array) -> Array:
+    product = x * np.log(y)
+    return product if np.all(x) else np.where((x == 0) & ~np.isnan(y), 0.0, product)
+
+
 _NUMPY: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -50,6 +55,7 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "expm1": np.expm1,
     "log": np.log,
     "log1p": np.log1p,
+    "x_log_y": _x_log_y,
     "log10": np.log10,
     "log2": np.log2,
     "log_add_exp": np.logaddexp,
@@ -74,7 +80,6 @@ _SPECIAL = {
     "gamma_function": "gamma",
     "log_gamma": "gammaln",
     "log_beta": "betaln",
-    "x_log_y": "xlogy",
     "polygamma": "polygamma",
     "erf": "erf",
     "erfc": "erfc",

@@ -286,7 +286,9 @@ def test_maxima_on_a_boundary(model_of):
     assert value(model, "[f.p, f.m, f.se(m)]") == close([1, 3, 3**0.5])
     assert "end of the range of `p`" in model.warnings[0]
     assert model.evaluate("f.se(p)").status == "undefined"
-    assert estimates(model, "fit(uniform, [3, 9, 4] * 1 yr)") == close([3, 9])
+    for size in (1e-9, 1, 1e9):
+        found = estimates(model, f"fit(uniform, [3, 9, 4] * {size} yr)")
+        assert found == close([3 * size, 9 * size])
     shifted = "fit((m, t) => exponential(mean = m).shifted(t), [13, 19, 16] * 1 yr)"
     assert estimates(model, shifted) == close([3, 13])
 

@@ -68,7 +68,7 @@ def observations_of(data: Value, arguments: Mapping[str, Deferred | None]) -> Ob
 
 def _observations(columns: Columns) -> Observations:
     lower, upper, unit, modes = _intervals(columns)
-    entry, cutoff = (columns.times(name, unit) for name in ("entry", "cutoff"))
+    entry, cutoff = columns.times("entry", unit), columns.times("cutoff", unit)
     if entry is not None:
         columns.refuse(
             "entry", (upper < entry) | ((upper == np.inf) & (lower < entry)), "fit.before_entry"
@@ -154,10 +154,11 @@ def _failures(columns: Columns, modes: Array | None) -> Array | bool:
     if isinstance(value, tuple | str):
         raise RelangError("fit.failed_as_text", columns.span("failed"))
     marks, _ = columns.shaped("failed", value)
-    columns.refuse("failed", (marks != 0) & (marks != 1), "fit.failed_marks")
+    failed = marks == 1
+    columns.refuse("failed", marks != failed, "fit.failed_marks")
     if modes is not None:
-        columns.refuse("mode", (marks == 1) & (modes == ""), "fit.no_mode")
-    return marks == 1
+        columns.refuse("mode", failed & (modes == ""), "fit.no_mode")
+    return failed
 
 
 class Columns:
@@ -255,7 +256,7 @@ class Columns:
         )
 
     def refuse(self, name: str, wrong: Array, code: str) -> None:
-        if wrong.any():
+        if np.count_nonzero(wrong):
             place = self.table.place(int(wrong.argmax()))
             raise RelangError(code, self.span(name), name=name, place=place)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +34,11 @@ class Curvature:
         self.bends, self.axes = np.linalg.eigh(scaled)
         self.slopes = (self.axes * (at.gradient / self.scales)[:, :, None]).sum(axis=1)
         self._firmness = np.maximum(np.abs(self.bends), 1e-14)
+
+    def __getitem__(self, rows: Array) -> Curvature:
+        chosen = copy(self)
+        vars(chosen).update((name, array[rows]) for name, array in vars(self).items())
+        return chosen
 
     @property
     def gain(self) -> Array:
@@ -88,19 +94,21 @@ def climb(terrain: Terrain, starts: Array, owners: Array, enough: float = 0.0) -
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
             weights = terrain.weights[owners[active]]
-            unsettled = Curvature(at[active], weights).gain > enough + _SETTLED * weights
-            active = active[unsettled & (idle[active] < 4)]
+            curvature = Curvature(at[active], weights)
+            goes_on = (curvature.gain > enough + _SETTLED * weights) & (idle[active] < 4)
+            active, curvature = active[goes_on], curvature[goes_on]
             if not len(active):
                 break
-            radius[active], is_idle = _advance(terrain, climbs, active, radius[active])
+            radius[active], is_idle = _advance(terrain, climbs, active, curvature, radius[active])
             idle[active] += is_idle
     return climbs
 
 
-def _advance(terrain: Terrain, climbs: Climbs, active: Array, radius: Array) -> tuple[Array, Array]:
+def _advance(
+    terrain: Terrain, climbs: Climbs, active: Array, curvature: Curvature, radius: Array
+) -> tuple[Array, Array]:
     """Try one step of each active climb. Gives the next radius, and which had nothing to gain."""
     owners, here = climbs.owners[active], climbs.at[active]
-    curvature = Curvature(here, terrain.weights[owners])
     strides = curvature.strides(radius)
     longest = np.abs(curvature.step(strides) * terrain.logarithmic).max(axis=1)
     strides *= np.minimum(1.0, _LONGEST_LOG_STEP / longest)[:, None]

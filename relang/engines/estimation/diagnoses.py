@@ -24,7 +24,7 @@ def without_information(objective: Objective, ends: list[End]) -> RelangError | 
     if not possible:
         return RelangError("fit.impossible", names=listed(objective.names))
     end = _plainest(possible)
-    if end.is_steep or any(u.admits(_limit(u, way)) for u, way in running_away(objective, end)):
+    if end.is_steep or _is_at_an_edge(objective, end):
         return None
     tangled = _inseparable(objective, [end.origin for end in possible[:4]])
     if len(tangled) == 1:
@@ -42,6 +42,17 @@ def without_maximum(objective: Objective, ends: list[End]) -> RelangError:
     courses = _joined([_course(unknown, travel) for unknown, travel in runaways])
     code = "fit.unbounded" if end.is_steep else "fit.no_maximum"
     return Undefined(code, courses=courses, first=runaways[0][0].name)
+
+
+def _is_at_an_edge(objective: Objective, end: End) -> bool:
+    far = {unknown.name for unknown, _ in running_away(objective, end)}
+    for unknown, value, travel in zip(objective.unknowns, end.values, end.travel, strict=True):
+        limit = _limit(unknown, travel)
+        if unknown.admits(limit) and (
+            unknown.name in far or math.isclose(value, limit, rel_tol=1e-8)
+        ):
+            return True
+    return False
 
 
 def _goes_on(objective: Objective, end: End) -> bool:

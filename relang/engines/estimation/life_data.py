@@ -148,8 +148,9 @@ class LifeModel:
 
 def likelihood(model: LifeModel, data: LifeData) -> Objective:
     """The log-likelihood, without combinatorial constants."""
-    parts = [_part(model.log_pdf, data, data.exact, {AGE: data.lower}, data.count)]
-    parts += _interval_parts(model, data, (data.lower, data.upper), ~data.exact, data.count)
+    exact = data.exact
+    parts = [_part(model.log_pdf, data, exact, {AGE: data.lower}, data.count)]
+    parts += _interval_parts(model, data, (data.lower, data.upper), ~exact, data.count)
     if data.entry is not None or data.cutoff is not None:
         window = observed_window(data)
         parts += _interval_parts(model, data, window, np.full(len(data.lower), True), -data.counts)
@@ -167,7 +168,7 @@ def _interval_parts(
     lower, upper = ends
     begun, ended = rows & (lower > model.lowest), rows & (upper < np.inf)
     parts = [_part(model.log_survival, data, begun & ~ended, {AGE: lower}, weights)]
-    if ended.any():
+    if np.count_nonzero(ended):
         parts.append(_part(model.log_cdf, data, ended & ~begun, {AGE: upper}, weights))
         parts.append(
             _part(model.log_between, data, begun & ended, {AGE: lower, UNTIL: upper}, weights)
@@ -204,10 +205,9 @@ def _within_support(model: LifeModel, data: LifeData) -> tuple[Unknown, ...]:
 def _sizes(model: LifeModel, data: LifeData) -> tuple[float, float, float]:
     times = np.where(data.running, data.lower, data.upper)
     times.sort()
-    times = times[np.searchsorted(times, model.lowest, side="right") :]
+    times = times[times.searchsorted(model.lowest, side="right") :]
     if not len(times):
         return 1.0, 1.0, 1.0
-    small, middle, large = (
-        float(times[len(times) * tenths // 10]) / model.unit_size for tenths in (1, 5, 9)
-    )
-    return small, middle, large
+    count, size = len(times), model.unit_size
+    small, middle, large = times[[count // 10, count // 2, count * 9 // 10]].tolist()
+    return small / size, middle / size, large / size

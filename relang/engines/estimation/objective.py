@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -47,12 +46,11 @@ class Part:
     term: Term
     columns: Mapping[str, Array]
     weights: Array | None = None
+    rows: int = field(init=False)
 
-    @property
-    def rows(self) -> int:
-        for column in self.columns.values():
-            return len(column)
-        return 1 if self.weights is None else len(self.weights)
+    def __post_init__(self) -> None:
+        column = next(iter(self.columns.values()), self.weights)
+        object.__setattr__(self, "rows", 1 if column is None else len(column))
 
     @property
     def weight(self) -> float:
@@ -91,14 +89,14 @@ class Objective:
 
     @property
     def rows(self) -> int:
-        return sum(part.rows for part in self.parts)
+        return sum([part.rows for part in self.parts])
 
-    @cached_property
+    @property
     def form(self) -> Hashable:
         """What objectives must share to be solved in one batch."""
         return (
-            tuple((unknown.name, unknown.ends) for unknown in self.unknowns),
-            tuple((part.term, tuple(part.columns)) for part in self.parts),
+            *[(unknown.name, unknown.ends) for unknown in self.unknowns],
+            *[(part.term, *part.columns) for part in self.parts],
             tuple(self.constants),
         )
 
@@ -111,7 +109,7 @@ class Objective:
         return replace(self, unknowns=unknowns)
 
     def thinned(self, most: int) -> Objective:
-        if all(part.rows <= most for part in self.parts):
+        if self.rows <= most:
             return self
         return replace(self, parts=tuple(part.thinned(most) for part in self.parts))
 

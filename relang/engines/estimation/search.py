@@ -41,7 +41,7 @@ def _explored(objectives: list[Objective], levels: int, climbs: int) -> list[lis
     sketches = [objective.thinned(_SKETCH_ROWS) for objective in objectives]
     surveyed = _surface_of([sketch.thinned(_SURVEY_ROWS) for sketch in sketches], surface)
     starts, owners = Survey(surveyed, levels).best(climbs)
-    is_long = np.array([s is not o for s, o in zip(sketches, objectives, strict=True)])[owners]
+    is_long = np.array([s.rows < o.rows for s, o in zip(sketches, objectives, strict=True)])[owners]
     origins = starts
     if is_long.any():
         starts, kept = starts.copy(), ~is_long

@@ -14,7 +14,7 @@ import numpy as np
 from relang.engines.estimation.surface import Surface
 from relang.values.operations import Array
 
-LEVELS, LIKELY_LEVELS = 12, 6
+LEVELS, LIKELY_LEVELS = 12, 5
 
 
 class Survey:
@@ -86,11 +86,19 @@ def _levels(surface: Surface) -> Array:
     size = np.where(middle != 0, np.abs(middle), spread)
     one = np.ones_like(size)
     with np.errstate(all="ignore"):
-        likely = [one, 3 * one, 0.3 * one, size, 1 / size, spread / 2]
-        others = [10 * one, np.abs(small), 2 * np.abs(large), size**2, 0.2 / size, size**-2]
+        likely = [one, 3 * one, size, 1 / size, spread / 2]
+        others = [
+            0.3 * one,
+            10 * one,
+            np.abs(small),
+            2 * np.abs(large),
+            size**2,
+            0.2 / size,
+            size**-2,
+        ]
         distances = np.log(likely + others)
-        likely = [0 * one, 0.2 * one, middle, np.log(size), -np.log(size), small - spread]
-        reals = np.array([*likely, one, -one, small, large, -size, 1 / size])
+        likely = [0 * one, 0.2 * one, middle, np.log(size), -np.log(size)]
+        reals = np.array([*likely, small - spread, one, -one, small, large, -size, 1 / size])
     logits = np.outer([0, -1, 1, -3, 3, -6, -2, 2, -4.5, 5, 8, -10], one)
     by_ends = {(True, False): distances, (False, True): -distances, (True, True): logits}
     unknowns = surface.objectives[0].unknowns

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
 from relang.engines.estimation.objective import Objective, Unknown
 from relang.engines.estimation.surface import Surface
 from relang.errors import LimitExceeded, RelangError
-from relang.values.operations import Array, array_function
+from relang.values.operations import Array
 
 Measure = Callable[[Array], Array]
 """From values of all the unknowns to a flat array of results."""
@@ -53,7 +54,7 @@ SCALES = {
 
 def normal_bound(level: float) -> float:
     """How many standard errors to either side hold the share `level`."""
-    return -float(array_function("normal_quantile")((1 - level) / 2))
+    return -NormalDist().inv_cdf((1 - level) / 2)
 
 
 def wald_bounds(value: Array, error: Array, level: float, scale: Scale) -> tuple[Array, Array]:
