@@ -188,6 +188,18 @@ def test_a_law_may_not_change_while_its_clock_runs():
     assert value(restarting, "mean(kind)") == pytest.approx(1.5)
 
 
+def test_a_clock_runs_on_through_an_instant_that_stops_and_starts_it():
+    system = """system S {
+      var on = true
+      var done = false
+      event off every 1, priority 1 { on = false }
+      event back every 1 { on = true }
+      event ends after erlang(shape = 4, mean = 3) when on and not done { done = true }
+    }"""
+    found = relang.loads(system).evaluate("S.accumulated(1, until = done)")
+    assert found.value == pytest.approx(3, abs=max(2 * found.error, 1e-6))
+
+
 def test_a_rate_may_read_the_time():
     system = "system S { states a, b; a -> b at 2 * now / (10 h)^2; up when a }"
     assert value(system, "reliability(20 h)") == pytest.approx(math.exp(-4), rel=1e-6)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from relang.engines.process import Reward
 from relang.engines.state_space import StateSpace
 from relang.errors import NotApplicable, RelangError
 from relang.values.operations import Array
+from relang.values.terms import Term
 from relang.work import check_items, checkpoint
 
 TIME_PASSING: Group = ()
@@ -30,15 +31,20 @@ class Course:
     error = 1e-11
     """Relative. Instants that are closer than `TOGETHER` allows are taken as one."""
 
-    def __init__(self, space: StateSpace, schedule: Schedule) -> None:
-        self.space, self.schedule = space, schedule
+    def __init__(self, space: StateSpace, schedule: Schedule, running: Mapping[str, Term]) -> None:
+        """`running` says when each clock runs that was expanded, and is dropped if it stops."""
+        self.space, self.schedule, self._running = space, schedule, running
         self._drift = Drift(space.rates(), schedule.shortest)
         self._instants: dict[Group, Instant] = {}
         self.initial = self._fired(schedule.at_zero, space.initial[None])[0]
 
     def instant(self, group: Group) -> Instant:
         if group not in self._instants:
-            self._instants[group] = Instant(self.space, group)
+            instant = Instant(self.space, group)
+            for clock, running in self._running.items():
+                if instant.interrupts(self.space.values(running)):
+                    raise NotApplicable("calendar.brief_stop", clock=clock)
+            self._instants[group] = instant
         return self._instants[group]
 
     def gathered(self, amounts: Amounts, reward: Reward) -> tuple[Array, Array]:

@@ -59,6 +59,14 @@ class Instant:
         ends = [self._expected(probe, order) for order in (self._group, self._reversed)]
         return np.abs(ends[0] - ends[1]) > 1e-13
 
+    def interrupts(self, holds: Array) -> bool:
+        """Whether a condition can hold before and after this instant, but fail within it."""
+        kept, lost = holds.astype(float), np.zeros(len(holds))
+        for matrix in self._matrices.values():
+            kept, lost = kept @ matrix, lost @ matrix
+            kept, lost = kept * holds, lost + kept * ~holds
+        return bool(lost[holds].any())
+
     def refuse_any(self, states: Array) -> None:
         """Raise the error for a tie, if the mask holds a state."""
         if states.any():

@@ -19,7 +19,7 @@ from relang.engines.solver import Answer, Solver, StateDistribution
 from relang.errors import NotApplicable, Undefined
 from relang.laws.law import Law
 from relang.values.operations import Array
-from relang.values.terms import FALSE, Term
+from relang.values.terms import FALSE, Term, any_of
 
 METHOD = "Markov chain on a calendar"
 _MOST_STATES = 200_000
@@ -105,5 +105,12 @@ class CalendarSolver(Solver):
     def _course(self, stop: Term) -> Course:
         if stop not in self._courses:
             space = explore_few(self._expanded, stop, _MOST_STATES)
-            self._courses[stop] = Course(space, Schedule(self._expanded))
+            self._courses[stop] = Course(space, Schedule(self._expanded), self._running())
         return self._courses[stop]
+
+    def _running(self) -> dict[str, Term]:
+        delays = [
+            (e.timing.clock, e.guard) for e in self.process.events if isinstance(e.timing, Delay)
+        ]
+        dropped = (clock.name for clock in self.process.clocks if not clock.resumes)
+        return {name: any_of(guard for own, guard in delays if own == name) for name in dropped}
