@@ -99,7 +99,7 @@ def test_many_customers_and_servers_keep_their_digits():
     )
     alike = relang.loads("queue Q { sources 320; arrivals at 0.1; servers 30 at 1 }")
     check(model, {"N.work.size": alike.evaluate("Q.size")})
-    with pytest.raises(relang.RelangError, match="product-form"):
+    with pytest.raises(relang.RelangError, match="product form"):
         model.evaluate("N.work.size(1)")
 
 

@@ -261,6 +261,16 @@ def test_shared_servers_are_insensitive():
     check(model, {"Q.size": 0.3 / 0.7, "Q.utilisation": 0.3})
 
 
+def test_any_law_will_do_where_nobody_waits():
+    law = "after lognormal(mean = 1, sd = 3)"
+    check(queue("arrivals at 2", f"servers inf {law}"), {"Q.probability(size == 0)": math.exp(-2)})
+    check(queue("arrivals at 0.5", f"servers 1 {law}, shared"), {"Q.sojourn.mean": 2})
+    few = queue("sources 3", "arrivals at 1", f"servers inf {law}").evaluate(
+        "Q.size(precision = 0.05)"
+    )
+    assert float(few) == pytest.approx(1.5, abs=2 * few.error)
+
+
 def test_impatience_as_quick_as_service():
     model = queue("arrivals at 3", "servers 1 at 1", "renege at 1")
     sizes = np.arange(60)

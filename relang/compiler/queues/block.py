@@ -12,13 +12,11 @@ from relang.compiler.queues.parts import Part
 from relang.compiler.scope import Scope
 from relang.compiler.systems.block import built
 from relang.compiler.systems.builder import SystemBuilder
-from relang.errors import RelangError
 from relang.syntax.tree import Node
 
 
 class QueueClauses:
     installation: Installation
-    stand_in: RelangError | None = None
 
     def __init__(self, builder: SystemBuilder) -> None:
         self.builder = builder
@@ -45,4 +43,4 @@ def compile_queue(block: Node, scope: Scope) -> QueueSystem:
         return made[0]
 
     built(block, scope, [family])
-    return QueueSystem(made[0].installation, made[0].whole, made[0].stand_in)
+    return QueueSystem(made[0].installation, made[0].whole)

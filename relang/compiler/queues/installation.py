@@ -12,11 +12,19 @@ from relang.compiler.systems.assembly import Assembly
 from relang.compiler.systems.builder import SystemBuilder
 from relang.compiler.systems.effects import Path
 from relang.engines.queues.branches import Branch, Move
-from relang.engines.queues.description import OUTCOMES, Queue, Route
+from relang.engines.queues.description import OUTCOMES, Customers, Queue, Route, Service
 from relang.engines.queues.layout import Layout
 from relang.engines.queues.lowering import Lowering
+from relang.engines.queues.product_form import has_no_line
 from relang.errors import RelangError
-from relang.values.terms import ONE, ZERO, any_of, as_number
+from relang.laws.law import Law
+from relang.values.terms import ONE, ZERO, any_of, as_number, as_term
+
+
+def _exponential(customers: Customers) -> Customers:
+    service = customers.service
+    durations = [as_term(1 / d.mean()) if isinstance(d, Law) else d for d in service.durations]
+    return replace(customers, service=Service(tuple(durations), service.span))
 
 
 class Installation:
@@ -26,7 +34,9 @@ class Installation:
         self, builder: SystemBuilder, queues: Sequence[Queue], routes: Sequence[Route] = ()
     ) -> None:
         self.builder, self.written = builder, tuple(queues)
-        self.lowering = lowering = Lowering(queues, routes)
+        self.stand_in: RelangError | None = None
+        """Why some services are exponential in the process, though they were not written so."""
+        self.lowering = lowering = Lowering(list(map(self._countable, queues)), routes)
         self._moves: dict[Move, str] = {}
         builder.derived |= {
             n: as_number(lowering.resolved(t)) for n, t in lowering.meanings.items()
@@ -47,6 +57,17 @@ class Installation:
                 )
         if builder.default_up is None and any(queue.breakdown for queue in queues):
             builder.default_up = lambda: ~any_of(each.broken for each in lowering.layouts.values())
+
+    def _countable(self, queue: Queue) -> Queue:
+        """Where nobody waits, only the mean service matters to the long run of a product form."""
+        try:
+            Layout(queue)
+        except RelangError as refusal:
+            if not has_no_line(queue):
+                raise
+            self.stand_in = refusal
+            return replace(queue, classes=tuple(map(_exponential, queue.classes)))
+        return queue
 
     def _add_variables(self, layout: Layout) -> None:
         builder = self.builder

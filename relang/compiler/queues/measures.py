@@ -171,10 +171,9 @@ class PartMeasures(Measures):
 class QueueSystem(Measures, System):
     """`stand_in`, if any, says why the process serves only to name what a product form gives."""
 
-    def __init__(
-        self, installation: Installation, whole: Part, stand_in: RelangError | None
-    ) -> None:
+    def __init__(self, installation: Installation, whole: Part) -> None:
         installation.check_reactions()
+        stand_in = installation.stand_in
         super().__init__(installation.builder)
         self.installation, self.part, self.stand_in = installation, whole, stand_in
         self.is_network = whole.station is None
@@ -203,6 +202,6 @@ class QueueSystem(Measures, System):
         lowering = self.installation.lowering
         if not self.installation.is_bare:
             return None
-        if self.is_network:
+        if self.is_network or self.stand_in:
             return NetworkSolver(self.assembly.process, lowering, self.assembly.impulses)
         return single_server_solver(self.process, lowering.layouts[""])

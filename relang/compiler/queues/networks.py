@@ -12,14 +12,10 @@ from relang.compiler.queues.clauses import ClauseReader, ranked
 from relang.compiler.queues.installation import Installation
 from relang.compiler.queues.parts import LocalNames, Part
 from relang.compiler.systems.builder import SystemBuilder
-from relang.engines.queues.description import Customers, Queue, Route, Service
-from relang.engines.queues.layout import Layout
-from relang.engines.queues.product_form import has_no_line
-from relang.engines.queues.traffic import mean_of
+from relang.engines.queues.description import Customers, Queue, Route
 from relang.errors import RelangError, nearest
-from relang.laws.law import Law
 from relang.syntax.tree import Node
-from relang.values.terms import ONE, Term, as_term, total
+from relang.values.terms import ONE, Term, total
 
 _JOURNEY = ("entry", "population", "route")
 
@@ -29,10 +25,7 @@ def _stations_named(clause: Node) -> list[Node]:
 
 
 class NetworkClauses:
-    """`stand_in` is why the process has exponential services in place of some that were written."""
-
     installation: Installation
-    stand_in: RelangError | None = None
 
     def __init__(self, builder: SystemBuilder) -> None:
         self.builder, block = builder, builder.block
@@ -81,7 +74,7 @@ class NetworkClauses:
             seen.add(name.text)
 
     def lower(self) -> None:
-        queues = [self._countable(self._queue(name)) for name in self.stations]
+        queues = [self._queue(name) for name in self.stations]
         routes = [route for name in self.chains for route in self._routes(name)]
         self.installation = Installation(self.builder, queues, routes)
 
@@ -146,20 +139,3 @@ class NetworkClauses:
             whole = total(leaving[station].values())
             if closed and whole.is_constant and whole.data < 1 - 1e-12:
                 raise RelangError("queues.leaks", closed.span, name=station, total=whole.data)
-
-    def _countable(self, queue: Queue) -> Queue:
-        """Where nobody waits, only the mean service matters to the long run of a product form."""
-        try:
-            Layout(queue)
-        except RelangError as refusal:
-            if not has_no_line(queue):
-                raise
-            self.stand_in = refusal
-            return replace(queue, classes=tuple(map(_exponential, queue.classes)))
-        return queue
-
-
-def _exponential(customers: Customers) -> Customers:
-    service = customers.service
-    durations = [as_term(1 / mean_of(d)) if isinstance(d, Law) else d for d in service.durations]
-    return replace(customers, service=Service(tuple(durations), service.span))

@@ -38,6 +38,7 @@ MODES = ("ready", "idle", "vacation", "setup")
 READY, IDLE, VACATION, SETUP = map(as_term, range(len(MODES)))
 _MOST_COUNTED_PHASES = 12
 _MOST_SEPARATE_SERVERS = 200
+_MOST_FOLLOWED_CUSTOMERS = 40
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,9 @@ class Layout:
         servers, span = self.queue.servers, self.queue.classes[0].service.span
         if self.queue.shared:
             raise RelangError("queues.shared_law", span)
+        present = min(self.queue.capacity, sum(c.sources or math.inf for c in self.queue.classes))
+        if servers is as_term(math.inf) and present <= _MOST_FOLLOWED_CUSTOMERS:
+            return int(present)
         if not servers.is_constant or float(servers) > _MOST_SEPARATE_SERVERS:
             raise RelangError("queues.separate_servers", span, most=_MOST_SEPARATE_SERVERS)
         return int(float(servers))
