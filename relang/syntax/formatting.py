@@ -177,6 +177,7 @@ def _align(lines: list[_Line]) -> None:
         for k, token in enumerate(line.tokens[1:], 1):
             if line.gaps[k] and line.tokens[k - 1].end < token.start:
                 likeness = token.text[0] if token.kind in ("SIGN", "COMMENT") else "word"
+                likeness += "" if likeness == "#" else f" at depth {line.gaps[0]}"
                 columns[paragraph, line.columns[k], likeness].append((line, k))
     for (_, written, likeness), places in sorted(columns.items(), key=lambda item: item[0]):
         if any(line.tokens[k].start - line.tokens[k - 1].end > 1 for line, k in places):
