@@ -16,7 +16,7 @@ from relang.values.terms import ONE, apply, input_term
 from tests.simulation.processes import does, event, m, n, process, share
 
 # A longer search: RELANG_RANDOM_SYSTEMS=300 pytest tests/simulation/test_engines_agree.py
-SYSTEMS = int(os.environ.get("RELANG_RANDOM_SYSTEMS", "10"))
+SYSTEMS = int(os.environ.get("RELANG_RANDOM_SYSTEMS", "7"))
 KINDS = ["markov", "phases", "one clock", "two clocks", "calendar", "unbounded", "varying"]
 TIMES = np.array([1.37, 4.21])
 

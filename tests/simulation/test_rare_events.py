@@ -5,6 +5,7 @@ import pytest
 
 from relang.engines.process import Calendar, PerStep
 from relang.engines.selection import Analysis
+from relang.errors import NotApplicable
 from relang.laws.standard import Deterministic, Gamma, Lognormal, Weibull
 from relang.values.terms import as_term
 from tests.simulation.processes import (
@@ -110,3 +111,35 @@ def test_two_failures_in_one_step():
     pair = process(*unit("n", n), *unit("m", m), high=1, m_high=1, is_discrete=True)
     found = simulated(pair).long_run(share((n > 0) & (m > 0)))
     assert is_split_and_covers(found, math.pow(3e-5 / (0.9 + 3e-5), 2))
+
+
+def test_a_rare_regime_that_is_too_slow_to_settle_gets_no_number():
+    jamming = process(
+        event("turn", 1.0, does(n=1 - n), when=m < 1),
+        event("jam", 1e-9, does(m=1), when=m < 1),
+        event("free", 1e-5, does(m=0), when=m > 0),
+        high=1,
+        m_high=1,
+    )
+    with pytest.raises(NotApplicable, match="had not settled"):
+        simulated(jamming).long_run(share(m > 0))
+
+
+def test_a_hazard_that_rises_is_not_extrapolated():
+    wearing = process(
+        event("turn", 1.0, does(m=1 - m)),
+        event("fail", "life", does(n=1)),
+        high=1,
+        m_high=1,
+        life=Weibull(5.0, 2200.0),
+    )
+    found = simulated(wearing, precision=0.02).accumulated_until(TIME_TAKEN, n > 0)
+    assert covers(found, 2200 * math.gamma(1.2), 0.02)
+
+
+def test_many_clocks_of_unlike_scales():
+    scales = [1e3, 1.2e3, 1e5, 1e6, 1e7, 1e8, 1e12]
+    lives = {f"life_{k}": Weibull(1.5, scale) for k, scale in enumerate(scales)}
+    causes = [event(name, name, does(n=k + 1), when=n < 1) for k, name in enumerate(lives)]
+    found, _ = simulated(process(*causes, high=7, **lives)).reached(n > 6, np.array([1e4]))
+    assert is_split_and_covers(found, 1e12**-1.5 / sum(scale**-1.5 for scale in scales))

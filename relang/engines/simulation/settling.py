@@ -36,6 +36,7 @@ _FIRST_EVENTS = 24  # of a run, at the first horizon
 _FIRST_PERIODS = 8
 _PATIENCE = 2048  # steps, for which an event that is slow to fire is waited for
 _STEPS_OF_GROWTH = 8192
+_DYING_OUT = 1e-6
 _LONGEST = 1e60  # times the first horizon
 
 
@@ -89,13 +90,23 @@ class Settling:
             # With the warm-up known, long runs that watch the reward alone waste least.
             lean = Averages(watch.reward, (ONE,), 0, watch.horizon / 2, 5 * watch.horizon)
             sample = self.sampler.best(first, until_drift, goal, [calm, calm.stretched(8)], lean)
+        growths = []
         while drifting := self._drifting(sample):
-            if sample.is_split and not first.is_split and _is_dying_out(sample):
+            growths.append(self._growth(sample))
+            if sample.is_split and not first.is_split and growths[-1] < _DYING_OUT:
                 return first
+            if sample.is_split and _is_power_law(growths):
+                raise NotApplicable("simulation.unsettled", what=drifting, steps=sample.steps)
             self._give_up_if_due(sample, drifting)
             sample = self.sampler.again(sample, watch_of(sample).stretched(2))
             sample = self.sampler.refined(sample, until_drift)
         return sample
+
+    def _growth(self, sample: Sample) -> float:
+        """The judged value in the late window, over that in the early one."""
+        whole = sample.totals.sum(axis=0)
+        with np.errstate(all="ignore"):
+            return abs(Averages.late(whole)[self._judged] / Averages.early(whole)[self._judged])
 
     def warn_of_unseen(self, sample: Sample) -> None:
         for event in self.slow(sample, 0.0)[:1]:
@@ -166,9 +177,10 @@ def _levels(sample: Sample) -> Array:
         return _relative(Averages.late(sample.totals.sum(axis=0)))
 
 
-def _is_dying_out(sample: Sample) -> bool:
-    whole = np.abs(sample.totals.sum(axis=0))
-    return bool(Averages.late(whole)[Averages.GAIN] < 1e-6 * Averages.early(whole)[Averages.GAIN])
+def _is_power_law(growths: list[float]) -> bool:
+    """Whether three doublings of the time have each multiplied a value about alike."""
+    last = growths[-3:]
+    return len(last) == 3 and 1.5 < max(last) < 1.15 * min(last)
 
 
 def _relative(window: Array) -> Array:

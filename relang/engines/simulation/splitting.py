@@ -7,8 +7,6 @@ ones. Neither move changes any expected value.
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +15,7 @@ from relang.engines.matrix import distinct_rows
 from relang.engines.simulation.dynamics import Dynamics
 from relang.engines.simulation.gaps import gap
 from relang.engines.simulation.instants import Instants
+from relang.engines.simulation.rivals import SUDDEN, Branches, Rivals
 from relang.engines.simulation.runs import Race, Runs, Step
 from relang.engines.simulation.stepper import Stepper
 from relang.values.operations import Array
@@ -32,24 +31,9 @@ _RUNS_PER_ENSEMBLE = 192
 _FEWEST_PER_CLASS = 12
 _MOST_GAPS = 64
 _MOST_BRANCHES = 200_000
-_NEGLIGIBLE = 1e-6  # of the weight that has reached the goal
+# Of the weight that has reached the goal: a state too light for a class, and too little to go on.
+_NEGLIGIBLE, _SPENT = 1e-6, 1e-4
 _LIGHTEST = 1e-60
-_SUDDEN = -2  # the source that stands for whichever spontaneous event is first
-
-
-@dataclass
-class _Branches:
-    parent: Array
-    weight: Array
-    wait: Array
-    source: Array
-
-    @staticmethod
-    def joined(parts: list[_Branches]) -> _Branches:
-        """All the branches that can happen."""
-        columns = [np.concatenate(c) for c in zip(*(vars(p).values() for p in parts), strict=True)]
-        possible = columns[1] > 0
-        return _Branches(*(column[possible] for column in columns))
 
 
 class Splitting:
@@ -58,8 +42,6 @@ class Splitting:
         self.stepper = Stepper(dynamics, random)
         self.instants = Instants(self.stepper)
         self._gap, self._weight_at_goal = gap(goal), 0.0
-        first_clock = len(dynamics.spontaneous)
-        self._rivals = [first_clock + k for k in dynamics.smooth] + [_SUDDEN] * bool(first_clock)
 
     def start(self) -> Runs:
         chances = np.array([p for _, p in self.dynamics.process.initial if p > 0])
@@ -71,103 +53,25 @@ class Splitting:
         race = self.dynamics.race(runs, self.dynamics.states(runs))
         wait, source = self.instants.deadline(runs, race)
         wait = np.minimum(wait, horizon * (1 + 1e-9) - runs.time)
-        branches = _Branches(np.arange(runs.count), runs.weight, wait, source)
-        if self._rivals:
-            branches = self._by_event(race, self._by_rival(runs, race, branches))
+        branches = Branches(np.arange(runs.count), runs.weight, wait, source)
+        branches = self._by_event(race, Rivals(self.stepper, runs, race).split(branches))
         runs, race = runs.take(branches.parent), race.take(branches.parent)
         runs.weight = branches.weight
         step = self.stepper.planned(runs, race, branches.wait, branches.source, target, horizon)
         self.instants.check_ties(runs, race, step.source)
         return self._by_outcome(step)
 
-    def _by_rival(self, runs: Runs, race: Race, deadlines: _Branches) -> _Branches:
-        """Split by which random delay ends first.
-
-        The one that is likely to end soonest is drawn. Each of the others is then made to beat it,
-        and weighted by the probability that it does.
-        """
-        rows = deadlines.parent
-        medians = [
-            self._wait(k, runs, race, rows, np.full(len(rows), math.log(2))) for k in self._rivals
-        ]
-        leader = np.array(self._rivals)[np.argmin(medians, axis=0)]
-        parts, hazard = [], np.zeros(runs.count)
-        for rival in self._rivals:
-            own = np.flatnonzero(leader == rival)
-            hazard[own] = self._hazard(rival, runs, race, own, deadlines.wait[own])
-            before = _Branches(own, runs.weight[own], deadlines.wait[own], leader[own])
-            parts.append(self._forced(rival, runs, race, before, hazard[own]))
-        deadlines.weight = runs.weight * np.exp(-hazard)
-        main, parts = _Branches.joined([*parts, deadlines]), []
-        for rival in self._rivals:
-            follows = leader[main.parent] != rival
-            for part in parts:  # a later rival may still beat one that was forced
-                self._challenge(rival, runs, race, part, leader[part.parent] != rival)
-            hazard = np.zeros(len(main.parent))
-            hazard[follows] = self._hazard(
-                rival, runs, race, main.parent[follows], main.wait[follows]
-            )
-            parts.append(self._forced(rival, runs, race, main, hazard))
-            main.weight = main.weight * np.exp(-hazard)
-        return _Branches.joined([*parts, main])
-
-    def _forced(
-        self, rival: int, runs: Runs, race: Race, of: _Branches, hazard: Array
-    ) -> _Branches:
-        """The branches in which `rival` ends within the wait, in which it gathers `hazard`."""
-        live = np.flatnonzero(hazard > 0)
-        chance, parent, longest = -np.expm1(-hazard[live]), of.parent[live], of.wait[live]
-        used = -np.log1p(-chance * self.random.random(len(live)))
-        wait = np.fmin(self._wait(rival, runs, race, parent, used), longest)
-        return _Branches(parent, of.weight[live] * chance, wait, np.full(len(live), rival))
-
-    def _challenge(self, rival: int, runs: Runs, race: Race, part: _Branches, mask: Array) -> None:
-        used = self.random.standard_exponential(len(part.parent))
-        beats = np.flatnonzero(
-            mask & (used < self._hazard(rival, runs, race, part.parent, part.wait))
-        )
-        wait = self._wait(rival, runs, race, part.parent[beats], used[beats])
-        part.wait[beats], part.source[beats] = np.fmin(wait, part.wait[beats]), rival
-
-    def _hazard(self, rival: int, runs: Runs, race: Race, rows: Array, wait: Array) -> Array:
-        """The cumulative hazard that `rival` gathers during `wait`."""
-        if rival == _SUDDEN:
-            rate = race.hazard[rows]
-            wait = np.floor(wait) if self.dynamics.process.is_discrete else wait
-            return np.where(rate < math.inf, rate * wait, math.inf)
-        clock = rival - len(self.dynamics.spontaneous)
-        law, age, speed = self.dynamics.laws[clock], runs.age[clock, rows], race.speeds[clock, rows]
-        hazard, going = np.zeros(len(rows)), speed > 0
-        age = age[going]
-        hazard[going] = law.log_survival(age) - law.log_survival(age + (speed * wait)[going])
-        return np.maximum(np.nan_to_num(hazard, nan=math.inf, posinf=math.inf), 0.0)
-
-    def _wait(self, rival: int, runs: Runs, race: Race, rows: Array, hazard: Array) -> Array:
-        """The time in which `rival` gathers so much cumulative hazard."""
-        if rival == _SUDDEN:
-            return self.stepper.spontaneous_wait(race.take(rows), hazard)
-        clock = rival - len(self.dynamics.spontaneous)
-        law, speed = self.dynamics.laws[clock], race.speeds[clock, rows]
-        wait, going = np.full(len(rows), math.inf), speed > 0
-        age = runs.age[clock, rows[going]]
-        log_survival = law.log_survival(age) - hazard[going]
-        end, is_early = np.empty(len(age)), log_survival > -math.log(2)
-        end[is_early] = law.quantile(-np.expm1(log_survival[is_early]))
-        end[~is_early] = law.inverse_survival(np.exp(log_survival[~is_early]))
-        wait[going] = np.maximum(end - age, np.spacing(age)) / speed[going]
-        return wait
-
-    def _by_event(self, race: Race, branches: _Branches) -> _Branches:
-        is_sudden = branches.source == _SUDDEN
+    def _by_event(self, race: Race, branches: Branches) -> Branches:
+        is_sudden = branches.source == SUDDEN
         rows = np.flatnonzero(is_sudden)
         shares = race.shares[:, branches.parent[rows]]
         source, column = np.nonzero(shares)
         chance, rows = (shares / shares.sum(axis=0))[source, column], rows[column]
-        sudden = _Branches(
+        sudden = Branches(
             branches.parent[rows], branches.weight[rows] * chance, branches.wait[rows], source
         )
         branches.weight = np.where(is_sudden, 0.0, branches.weight)
-        return _Branches.joined([branches, sudden])
+        return Branches.joined([branches, sudden])
 
     def _by_outcome(self, step: Step) -> Step:
         count, choices = step.runs.count, list(self.stepper.choices(step))
@@ -208,7 +112,7 @@ class Splitting:
         at_goal = runs.weight[gaps == 0].sum() / ENSEMBLES
         self._weight_at_goal = max(self._weight_at_goal, at_goal)
         least = max(_NEGLIGIBLE * self._weight_at_goal, _LIGHTEST)
-        if runs.weight.sum() < least * ENSEMBLES:
+        if runs.weight.sum() < max(_SPENT * self._weight_at_goal, _LIGHTEST) * ENSEMBLES:
             return runs.take(np.arange(0))
         _, state = distinct_rows(list(runs.keys))
         mass = np.bincount(state, runs.weight)[state] / ENSEMBLES
