@@ -80,15 +80,20 @@ class Rivals:
         return Branches.joined([ending, deadlines])
 
     def _by_follower(self, led: Branches, hazards: Array) -> Branches:
-        """A branch is that of the first rival in the list to end in time. Later ones may too."""
-        earlier = np.zeros_like(hazards)
-        np.cumsum(hazards[:-1], axis=0, out=earlier[1:])
+        """A branch is that of the least likely rival to end in time.
+
+        Likelier ones may end sooner still, and that is left to chance.
+        """
+        order, earlier = hazards.argsort(axis=0), np.zeros_like(hazards)
+        sums = np.take_along_axis(hazards, order[:-1], axis=0).cumsum(axis=0)
+        np.put_along_axis(earlier, order[1:], sums, axis=0)
+        rank = order.argsort(axis=0)
         chances = self._few_of(-np.expm1(-hazards) * np.exp(-earlier))
         first, column = np.nonzero(chances)
         parent, longest = led.parent[column], led.wait[column]
         wait, source = np.full(len(first), math.inf), self.rivals[first]
         for place, rival in enumerate(self.rivals):
-            rows = np.flatnonzero(first <= place)
+            rows = np.flatnonzero(rank[first, column] <= rank[place, column])
             hazard, is_forced = hazards[place, column[rows]], first[rows] == place
             used = self.random.standard_exponential(len(rows))
             used[is_forced] = self._within(hazard[is_forced])
