@@ -17,9 +17,9 @@ __version__ = "0.1.0"
 
 def load_ipython_extension(shell: Any) -> None:
     """IPython calls this for `%load_ext relang`."""
-    from relang.frontends.notebook import RelangMagics
+    from relang.frontends.notebook import register_magics
 
-    shell.register_magics(RelangMagics)
+    register_magics(shell)
 
 
 def __getattr__(name: str) -> Any:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from IPython.core.error import UsageError
 from IPython.core.interactiveshell import InteractiveShell
-from IPython.core.magic import Magics, cell_magic, line_magic, magics_class, no_var_expand
+from IPython.core.magic import no_var_expand
 from IPython.display import display
 
 from relang.display.notebooks import displays
@@ -26,17 +26,18 @@ from relang.values.objects import Function, Value
 from relang.work import Work, working
 
 
-@magics_class
-class RelangMagics(Magics):
-    shell: InteractiveShell
+def register_magics(shell: InteractiveShell) -> None:
+    notebook = Notebook(shell)
+    shell.register_magic_function(notebook.run_cell, "cell", "relang")
+    shell.register_magic_function(notebook.run_line, "line", "relang")
 
+
+class Notebook:
     def __init__(self, shell: InteractiveShell) -> None:
-        super().__init__(shell)
-        self._session = Session()
+        self._shell, self._session = shell, Session()
         self._lent: dict[str, bytes | None] = {}
 
     @no_var_expand
-    @cell_magic("relang")
     def run_cell(self, line: str, cell: str) -> None:
         """Add a cell's statements to the notebook's model, and display their results.
 
@@ -61,7 +62,6 @@ class RelangMagics(Magics):
             _raise_failures(findings)
 
     @no_var_expand
-    @line_magic("relang")
     def run_line(self, line: str) -> Result:
         """The result of an expression in the notebook's model: `mttf = %relang Pair.mttf`."""
         with self._at_work():
@@ -84,10 +84,10 @@ class RelangMagics(Magics):
 
     def _lend(self, source: Source) -> None:
         """The present values of the Python variables that the model names and does not define."""
-        session, variables = self._session, self.shell.user_ns
+        session, variables = self._session, self._shell.user_ns
         words = {token.text for token in tokenize(source) if token.kind == "NAME"}
         self._lent |= {word: None for word in words if word not in self._lent}
-        for name in self._lent.keys() & variables.keys() - self.shell.user_ns_hidden.keys():
+        for name in self._lent.keys() & variables.keys() - self._shell.user_ns_hidden.keys():
             is_built_in = name not in session.host and session.program.library.has(name)
             if is_built_in or name in session.module.values or name in session.module.functions:
                 continue
@@ -102,7 +102,7 @@ class RelangMagics(Magics):
         for finding in findings:
             definition = self._session.module.values.get(finding.name)
             if definition and definition.kind == "show" and finding.status != "failed":
-                self.shell.user_ns[finding.name] = Result(finding)
+                self._shell.user_ns[finding.name] = Result(finding)
 
 
 def _fingerprint(value: Value) -> bytes | None:

@@ -7,8 +7,7 @@ from contextlib import suppress
 from relang.errors import Diagnostic, RelangError, Undefined
 from relang.runtime.builtins import Unsolved
 from relang.runtime.program import Program
-from relang.runtime.results import guarded
-from relang.runtime.tabulation import tabulated
+from relang.runtime.results import guarded, output_value
 from relang.values.objects import Object
 from relang.work import current_work
 
@@ -18,13 +17,11 @@ def audited(program: Program) -> list[Diagnostic]:
     found = list(program.diagnostics)
     program.is_solving = False
     for definition in program.module.definitions:
-        if definition.kind in ("plot", "expect", "expect_near") or definition.body is None:
+        if definition.kind in ("expect", "expect_near") or definition.body is None:
             continue
         try:
             with suppress(Unsolved, Undefined), guarded(definition.span):
-                if definition.kind == "table":
-                    tabulated(definition.statement, program.scope_of(definition))
-                elif isinstance(value := program.value_of(definition), Object):
+                if isinstance(value := output_value(program, definition), Object):
                     value.audit()
         except RelangError as error:
             found.extend(d for d in error.diagnostics if d.code != "names.parameter_unset")

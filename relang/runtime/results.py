@@ -95,7 +95,7 @@ def finding_of(program: Program, definition: Definition, name: str) -> Finding:
     kind = definition.kind
     try:
         with guarded(definition.span), recording() as ledger:
-            value = _value_of(program, definition)
+            value = output_value(program, definition)
             shown = summarised(value)
             number = split_unit(shown)[0]
             if isinstance(number, float) and math.isnan(number):
@@ -117,7 +117,7 @@ def failures_of(findings: Iterable[Finding]) -> list[Diagnostic]:
     return list({str(error): error for fault in faults for error in fault.diagnostics}.values())
 
 
-def _value_of(program: Program, definition: Definition) -> Value:
+def output_value(program: Program, definition: Definition) -> Value:
     if definition.kind == "plot":
         from relang.runtime.plots.statement import plotted
 

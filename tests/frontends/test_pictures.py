@@ -1,6 +1,7 @@
 """What each kind of plot shows, and the files that are written."""
 
 import json
+import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -59,6 +60,10 @@ def texts(path):
         ("nhpp((t, a, b) => a * t^b, [3, 9, 20, 44, 70], until = 90)", ["failures so far"]),
         ("sensitivity(Pair.mttf)", ["elasticity", "lam", "mu"]),
         ("Supply.importance", ["birnbaum", "rrw", "diesel[3]"]),
+        ("Supply.cut_sets", ["grid, diesel[1], diesel[2]", "probability"]),
+        ("l.cdf(t) over t in 0..3, l in [rayleigh(1), rayleigh(2)]", ["l = item 2"]),
+        ("y = 1e308 * x over x in -1..1", ["y"]),
+        ("interval(fit(exponential, [1, 3]).law.cdf(t)) over t in 1..3, points = 3", ["t"]),
         ("Pair", ["pump fails: 0.002", "up", "down", "Rates are per h."]),
         ("Desk", ["size = 4", "service: 1.4"]),
         ("Supply", ["Supply fails", "AND", "2/3", "backup", "0.01"]),
@@ -87,6 +92,14 @@ def test_a_probability_plot_has_the_fits_own_bounds_and_median_ranks():
     assert [point.y, point.lower, point.upper] == pytest.approx(list(bounds.values()), rel=1e-6)
     ranks = np.array([1, 2, 3.25, 4.5])  # Johnson's, by hand
     assert frame[frame.series == "data"].y.to_numpy() == pytest.approx((ranks - 0.3) / 6.4)
+
+
+def test_a_fit_with_many_settings_is_drawn_by_its_residuals():
+    data = "table(time = [2, 9, 4, 7, 15, 6, 20, 11, 30], x = 1..9)"
+    model = relang.loads(f"let f = fit(a => exponential(mean = a * x), {data})\nplot f")
+    frame = model["plot_1"].to_pandas().query("series == 'data'")
+    ratios = np.array([2, 9, 4, 7, 15, 6, 20, 11, 30]) / np.arange(1, 10)
+    assert frame.x.to_numpy() == pytest.approx(np.sort(ratios / ratios.mean()), rel=1e-6)
 
 
 def test_the_data_are_kaplan_meiers_or_turnbulls():
@@ -125,10 +138,24 @@ def test_wrong_plots(statement, words):
         numbers(f"plot {statement}")
 
 
+def test_check_finds_a_wrong_option(relang_command):
+    Path("m.rel").write_text(f'{MODEL}plot Pair.reliability(t) over t in 0 h .. 1 yr, titel = ""')
+    assert "did you mean `title`" in relang_command("check", "m.rel")[2]
+
+
+def test_without_matplotlib_the_results_are_still_given(relang_command, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    Path("m.rel").write_text("show a = 1\nplot y = x^2 over x in 0..1")
+    assert relang_command("run", "m.rel")[0] == 0
+    status, printed, errors = relang_command("run", "m.rel", "--out", "out")
+    assert (status, printed[:5]) == (1, "a = 1") and "[plot]" in errors
+
+
 def test_no_arc_passes_through_a_state():
     arcs = [(k, k + 1) for k in range(5)] + [(k, 0) for k in range(1, 6)]
     nodes = placed_nodes(np.full((6, 2), (60, 26)), arcs, [0], np.array([30, 10]))
-    assert not any(nodes.holding(route, 0).any() for route in routed_arcs(nodes, arcs).values())
+    routes = routed_arcs(nodes, dict.fromkeys(arcs, np.array([30, 10])))
+    assert not any(nodes.holding(route, 0).any() for route in routes.values())
 
 
 def test_files_are_written_under_out_and_never_over_an_input(relang_command):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib import dates, ticker
@@ -53,7 +53,11 @@ def _draw_panel(axes: Axes, panel: Panel, across: Axis) -> None:
     axes.set(yscale="log" if up.scale == "log" else "linear")
     keys = [(_draw(axes, series, across, up), _shortened(series.name)) for series in panel.series]
     if up.is_paper or not any(series.style in ("points", "marked") for series in panel.series):
-        axes.margins(x=0)
+        axes.margins(x=0.01 * up.is_paper)
+    low, high = axes.get_xlim()
+    if across.scale == "linear" and across.unit != DATE and 0 < low < 0.03 * high:
+        axes.update_datalim([(0, 1)], updatey=False)
+        axes.autoscale(axis="x")
     axes.set_ylabel(textwrap.fill(up.label, 46))
     _mark_numbers(axes.xaxis, across)
     if up.is_paper:
@@ -73,12 +77,12 @@ def _draw(axes: Axes, series: Series, across: Axis, up: Axis) -> Any:
     x, y = _drawable(across, series.x), _drawable(up, series.y)
     if series.band:
         lower, upper = (_drawable(up, end) for end in series.band)
-        step = "post" if series.style == "steps" else None
+        step: Literal["post"] | None = "post" if series.style == "steps" else None
         axes.fill_between(x, lower, upper, step=step, color=colour, alpha=0.16, linewidth=0)
     if series.style == "points":
-        look = {"markersize": 4.5 if len(x) < 200 else 2.5, "markeredgewidth": 0, "alpha": 0.8}
-        is_crowded = len(x) > _MOST_POINTS_AS_SHAPES
-        return axes.plot(x, y, "o", color=colour, zorder=3, rasterized=is_crowded, **look)[0]
+        look: dict[str, Any] = {"markersize": 4.5 if len(x) < 200 else 2.5, "markeredgewidth": 0}
+        look |= {"alpha": 0.8, "zorder": 3, "rasterized": len(x) > _MOST_POINTS_AS_SHAPES}
+        return axes.plot(x, y, "o", color=colour, **look)[0]
     return axes.plot(
         x,
         y,
@@ -103,6 +107,8 @@ def _mark_numbers(ruler: Ruler, axis: Axis) -> None:
         ruler.set_major_locator(locator := dates.AutoDateLocator())
         ruler.set_major_formatter(dates.ConciseDateFormatter(locator))
         return
+    if axis.scale == "linear":
+        ruler.set_major_locator(ticker.MaxNLocator("auto", steps=(1, 2, 5, 10)))
     ruler.set_major_formatter(ticker.FuncFormatter(lambda x, _: _tick_text(x, ruler)))
     ruler.set_minor_formatter(ticker.NullFormatter())
     low, high = ruler.get_view_interval()

@@ -31,8 +31,8 @@ def diagram_figure(diagram: Diagram) -> Figure:
     words = {arc: text_size(label, _ARC_FONT) + 2 for arc, label in diagram.arcs.items() if label}
     starts = [number for number, place in enumerate(places) if place.is_initial]
     links = [*diagram.arcs, *(arc[::-1] for arc in diagram.arcs if not diagram.is_directed)]
-    nodes = placed_nodes(sizes, links, starts or [0], np.max([(0, 0), *words.values()], axis=0))
-    routes = routed_arcs(nodes, list(diagram.arcs))
+    nodes = placed_nodes(sizes, links, starts or [0], np.max([np.zeros(2), *words.values()], 0))
+    routes = routed_arcs(nodes, {arc: words.get(arc, np.zeros(2)) for arc in diagram.arcs})
     labels = placed_labels(nodes, routes, words)
     corners = [b.centres + side * b.sizes / 2 for b in (nodes, labels) for side in (-1, 1)]
     reach = np.concatenate([*corners, *routes.values()])
@@ -56,13 +56,13 @@ def diagram_figure(diagram: Diagram) -> Figure:
 
 
 def _write(axes: Axes, centre: Array, text: str, **look: Any) -> None:
-    axes.text(*centre, text, ha="center", va="center", linespacing=LINE_HEIGHT, zorder=4, **look)
+    x, y = centre
+    axes.text(x, y, text, ha="center", va="center", linespacing=LINE_HEIGHT, zorder=4, **look)
 
 
 def _draw_place(axes: Axes, place: Place, centre: Array, size: Array) -> None:
-    corner = centre - size / 2
-    shape = "round,pad=0,rounding_size=7"
-    axes.add_patch(FancyBboxPatch(tuple(corner), *size, shape, zorder=2, **_LOOKS[place.kind]))
+    corner, shape = tuple(centre - size / 2), "round,pad=0,rounding_size=7"
+    axes.add_patch(FancyBboxPatch(corner, size[0], size[1], shape, zorder=2, **_LOOKS[place.kind]))
     _write(axes, centre, place.label, size=_NODE_FONT)
     if place.is_initial:
         line = np.array([(corner[0] - 22, centre[1]), (corner[0] - 1, centre[1])])

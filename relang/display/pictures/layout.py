@@ -21,7 +21,7 @@ Pair = tuple[int, int]
 _BENDS = (0, 15, -15, 34, -34, 58, -58, 84, -84, 115, -115, 150, -150)
 _SPOTS = (0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82)
 _SAMPLES = np.linspace(0, 1, 121)[:, None]
-_WIDEST = 900
+_WIDEST = 1000
 _ORDERINGS = 6
 
 
@@ -50,17 +50,20 @@ def placed_nodes(sizes: Array, arcs: Iterable[Pair], starts: Sequence[int], labe
     graph.add_nodes_from(range(len(sizes)))
     graph.add_edges_from(arcs)
     columns = _ordered(_columns(graph, starts), graph.to_undirected())
-    pitch = sizes.max(axis=0) + np.array([max(56, label[0] + 44), max(44, label[1] + 32)])
-    tallest, centres = max(map(len, columns)), np.zeros((len(sizes), 2))
-    if tallest > 2:
-        pitch += (14 * min(tallest, 8), 10)
-    across = max(3, int(_WIDEST // pitch[0])) if tallest == 1 else len(columns)
+    node, tallest = sizes.max(axis=0), max(map(len, columns))
+    pitch = node + np.maximum((56, 44), label + np.array([44, 32]))
+    pitch += (14 * min(tallest, 8), 10) if tallest > 2 else 0
+    cells = np.zeros((len(sizes), 2))
     for number, column in enumerate(columns):
-        row, place = divmod(number, across)
-        place = across - 1 - place if row % 2 else place  # a long chain winds back and forth
-        for rank, node in enumerate(column):
-            centres[node] = pitch * (place, (len(column) - 1) / 2 - rank - 1.3 * row)
-    return Boxes(centres, sizes)
+        cells[column] = [(number, (len(column) - 1) / 2 - rank) for rank in range(len(column))]
+    if len(columns) * pitch[0] <= _WIDEST or (tallest > 1 and len(columns) <= tallest + 1):
+        return Boxes(cells * pitch, sizes)
+    if tallest > 1:  # a long diagram runs down the page
+        return Boxes(-cells[:, ::-1] * (pitch + np.array([0, 16 * min(tallest, 5)])), sizes)
+    across = max(3, int(_WIDEST // pitch[0]))  # and a long chain winds back and forth
+    rows, places = np.divmod(cells[:, 0], across)
+    places = np.where(rows % 2, across - 1 - places, places)
+    return Boxes(np.column_stack([places, -1.3 * rows]) * pitch, sizes)
 
 
 def _columns(graph: nx.DiGraph, starts: Sequence[int]) -> list[list[int]]:
@@ -84,15 +87,18 @@ def _ordered(columns: list[list[int]], graph: nx.Graph) -> list[list[int]]:
     return columns
 
 
-def routed_arcs(nodes: Boxes, arcs: Sequence[Pair]) -> dict[Pair, Array]:
+def routed_arcs(nodes: Boxes, labels: dict[Pair, Array]) -> dict[Pair, Array]:
     """Points along each arc, from the edge of one node to the edge of the other."""
     routes: dict[Pair, Array] = {}
-    for source, target in sorted(arcs, key=lambda arc: math.dist(*nodes.centres[list(arc)])):
+    for source, target in sorted(labels, key=lambda arc: math.dist(*nodes.centres[list(arc)])):
         bends: Sequence[float] = _BENDS
-        if (target, source) in arcs:  # one above the other, the two need room for their labels
-            across = abs(nodes.centres[source, 0] - nodes.centres[target, 0])
-            bends = [bend for bend in _BENDS if bend > (0 if across else 20)]
-        taken = np.concatenate([route[::4] for route in routes.values()] or [np.empty((0, 2))])
+        taken = np.concatenate([np.empty((0, 2)), *(route[::2] for route in routes.values())])
+        if (target, source) in labels:  # the two bend apart, just as far as their labels need
+            taken = taken[:0]
+            along = np.abs(nodes.centres[source] - nodes.centres[target])
+            room = labels[source, target] @ along[::-1] / np.hypot(*along) / 2
+            least = max(9.0, float(room) + 3)
+            bends = [least, *(bend for bend in _BENDS if bend > least + 8)]
         choices = [(bend, _curve(nodes, source, target, bend)) for bend in bends]
         costs = [abs(bend) / 6 + _obstruction(curve, nodes, taken) for bend, curve in choices]
         routes[source, target] = choices[int(np.argmin(costs))][1]
@@ -111,7 +117,7 @@ def _obstruction(curve: Array, nodes: Boxes, taken: Array) -> float:
     """Passing through a node is far worse than running beside another arc."""
     inner = curve[len(curve) // 8 : -len(curve) // 8]
     gaps = np.abs(inner[::3, None] - taken).max(axis=2)
-    return 20 * nodes.holding(inner, 4.0).sum() + 0.6 * (gaps < 4).any(axis=1).sum()
+    return 20 * nodes.holding(inner, 4.0).sum() + 1.5 * (gaps < 4).any(axis=1).sum()
 
 
 def placed_labels(nodes: Boxes, routes: dict[Pair, Array], sizes: dict[Pair, Array]) -> Boxes:

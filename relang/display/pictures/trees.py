@@ -16,6 +16,7 @@ from relang.display.pictures.style import FAINT, INK, canvas, text_size
 from relang.runtime.plots.pictures import Branch, Tree
 
 _FONT, _GAP, _SYMBOL = 8.5, 10, 26
+_EVENT: dict[str, Any] = {"facecolor": "white", "edgecolor": INK, "linewidth": 0.8, "zorder": 2}
 _GATE: dict[str, Any] = {"facecolor": "#e4f0f8", "edgecolor": "#0072b2", "linewidth": 1.1}
 _PART: dict[str, Any] = {"facecolor": "#e0f3ec", "edgecolor": "#007a59", "linewidth": 1.1}
 _REPEATED: dict[str, Any] = {"facecolor": "#fdeecb", "edgecolor": "#b07800", "linewidth": 1.1}
@@ -79,8 +80,7 @@ class _Drawer:
         for stem in stems:
             _line(axes, (stem, stem), (below + 12, below))
         if branch.label:
-            corner, look = (x - half, top - self._box), {"facecolor": "white", "edgecolor": INK}
-            axes.add_patch(Rectangle(corner, 2 * half, self._box, linewidth=0.8, zorder=2, **look))
+            axes.add_patch(Rectangle((x - half, top - self._box), 2 * half, self._box, **_EVENT))
             axes.text(x, top - self._box / 2, _label(branch), ha="center", va="center", size=_FONT)
         _draw_symbol(axes, branch, x, symbol)
         return x

@@ -36,6 +36,12 @@ def _hazards(model: LifeModel, data: LifeData, values: Mapping[str, float], x: A
     return np.where(here > cutoff, hazards, np.inf)
 
 
+def residuals(model: LifeModel, data: LifeData, values: Mapping[str, float]) -> LifeData:
+    """Cox and Snell's: each life's fitted cumulative hazard, which should be exponential."""
+    lower, upper = (_hazards(model, data, values, end) for end in (data.lower, data.upper))
+    return LifeData(lower, np.where(data.running, np.inf, upper), data.count)
+
+
 @dataclass(frozen=True, eq=False)
 class _Staircase:
     """The observed cdf, which is `levels[k]` between the fitted cumulative hazards k and k + 1."""

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import relang
 from relang.display.outputs import Folder
-from relang.errors import Source
-from relang.frontends.cli import DONE, FAILED
+from relang.errors import RelangError, Source
+from relang.frontends.cli import DONE, FAILED, UsageError
 from relang.frontends.commands.common import (
     add_limit_argument,
     add_output_arguments,
@@ -41,15 +41,23 @@ def run(options: Namespace) -> int:
     with repl.surviving():
         if options.i:
             repl.load(options.i)
-        for name, text in options.set:
-            repl.session.set(name, text)
-    if repl.has_failed and not is_typed:
+    if not repl.has_failed:
+        _apply_settings(repl, options)
+    elif not is_typed:
         return FAILED
     for source in _typed_entries(repl) if is_typed else _piped_entries():
         repl.answer(source)
         if repl.is_over:
             break
     return FAILED if repl.has_failed and not is_typed else DONE
+
+
+def _apply_settings(repl: Repl, options: Namespace) -> None:
+    try:
+        for name, text in options.set:
+            repl.session.set(name, text)
+    except RelangError as error:
+        raise UsageError.of(error.diagnostics) from None
 
 
 def _typed_entries(repl: Repl) -> Iterator[Source]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from copy import copy
 from dataclasses import replace
 from pathlib import Path
 
@@ -54,8 +53,8 @@ class Session:
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:
         module = self.module
-        parts = module.uses, module.definitions, module.values, module.functions
-        uses, definitions, values, functions = map(copy, parts)
+        uses, definitions = list(module.uses), list(module.definitions)
+        values, functions = dict(module.values), dict(module.functions)
         try:
             yield
         except BaseException:

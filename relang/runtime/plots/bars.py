@@ -9,6 +9,8 @@ from relang.errors import RelangError
 from relang.runtime.plots.curves import numbers_in
 from relang.runtime.plots.options import Options
 from relang.runtime.plots.pictures import Axis, Bars
+from relang.values.lists import brief
+from relang.values.objects import Value
 from relang.values.tables import Table
 
 _MOST_BARS = 25
@@ -34,4 +36,10 @@ def bars_of(table: Table, options: Options) -> Bars:
         (options.axis("x", Axis(name, unit), numbers), numbers[rows])
         for name, (numbers, unit) in chosen.items()
     )
-    return Bars("", table, tuple(str(labels[row]) for row in rows), measures, note)
+    return Bars("", table, tuple(_label(labels[row]) for row in rows), measures, note)
+
+
+def _label(cell: Value) -> str:
+    if isinstance(cell, tuple):
+        return ", ".join(map(_label, cell))
+    return str(cell) if isinstance(cell, str) else brief(cell)

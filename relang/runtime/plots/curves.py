@@ -71,9 +71,8 @@ def numbers_in(name: str, column: Value) -> tuple[Array, Unit]:
     numbers, unit = split_unit(column)
     if isinstance(numbers, np.ndarray) and numbers.ndim == 1:
         return numbers.astype(float), unit
-    cells = items_of(column)
-    odd = next((c for c in cells if not isinstance(split_unit(c)[0], float)), cells[0])
-    raise RelangError("plots.not_numbers", name=name, found=described(odd))
+    kinds = " or ".join(list(dict.fromkeys(map(described, items_of(column))))[:3])
+    raise RelangError("plots.not_numbers", name=name, found=kinds)
 
 
 def with_bounds_apart(table: Table) -> Table:
@@ -105,29 +104,34 @@ def _curves(columns: dict[str, Value]) -> Iterator[_Curve]:
             yield _Curve(name, y, unit)
 
 
-def _families(table: Table, names: list[str]) -> dict[str, list[int]]:
+def _families(x: Array, columns: dict[str, Value]) -> dict[str, list[int]]:
     """The rows of each combination of the variables after the first."""
+    points: list[tuple[object, ...]] = [(first,) for first in x.tolist()]
+    for name, column in columns.items():
+        texts = _texts(items_of(column), points)
+        points = [(*point, f"{name} = {text}") for point, text in zip(points, texts, strict=True)]
     families: dict[str, list[int]] = {}
-    columns = {name: items_of(table.columns[name]) for name in names}
-    for row in range(table.rows):
-        label = ", ".join(f"{name} = {_named(cells, row)}" for name, cells in columns.items())
-        families.setdefault(label, []).append(row)
+    for row, point in enumerate(points):
+        families.setdefault(", ".join(map(str, point[1:])), []).append(row)
     return families
 
 
-def _named(cells: Sequence[Value], row: int) -> str:
+def _texts(cells: Sequence[Value], earlier: Sequence[object]) -> list[str]:
     """A number or text as it is written, and anything else, such as a law, by its position."""
-    cell = cells[row]
-    if isinstance(split_unit(cell)[0], float | bool | str):
-        return brief(cell)
-    return f"item {next(k for k, other in enumerate(cells, 1) if other is cell)}"
+    texts, position = [], 0
+    for row, cell in enumerate(cells):
+        is_same_list = row and earlier[row] == earlier[row - 1]
+        position = position + (cell is not cells[row - 1]) if is_same_list else 1
+        is_plain = isinstance(split_unit(cell)[0], float | bool | str)
+        texts.append(brief(cell) if is_plain else f"item {position}")
+    return texts
 
 
 def chart_of(table: Table, variables: int, options: Options) -> Chart:
     """The first `variables` columns are what varies, and the others are drawn."""
     first, *names = table.columns
     x, unit = numbers_in(first, table.columns[first])
-    families = _families(table, names[: variables - 1])
+    families = _families(x, {name: table.columns[name] for name in names[: variables - 1]})
     curves = list(_curves({name: table.columns[name] for name in names[variables - 1 :]}))
     if not any(np.isfinite(curve.y).any() for curve in curves):
         raise RelangError("plots.empty")

@@ -14,10 +14,12 @@ from relang.compiler.estimation.fits import Fit
 from relang.compiler.estimation.rivals import CompetingModes, Ranking
 from relang.compiler.estimation.staircases import PAPERS, Staircase
 from relang.compiler.laws.value import LawValue
+from relang.engines.estimation.goodness import residuals
 from relang.engines.estimation.life_data import LifeData
 from relang.engines.estimation.positions import plotting_positions, survival_steps
 from relang.engines.estimation.risk_sets import hazard_bounds
 from relang.errors import RelangError
+from relang.laws.standard import Exponential
 from relang.runtime.plots.axes import readable_unit
 from relang.runtime.plots.options import Options
 from relang.runtime.plots.pictures import Axis, Chart, Panel, Series, numbers_of
@@ -54,6 +56,7 @@ class Life:
     data: LifeData | None = None
     staircase: Staircase | None = None
     ranks: tuple[Array, Array] | None = None
+    is_residual: bool = False
 
     @property
     def times(self) -> Array:
@@ -93,7 +96,7 @@ def _lives(name: str, value: Value) -> Iterator[Life]:
 
 
 def _fitted(name: str, fit: Fit) -> Iterator[Life]:
-    """With covariates, a life for each of their combinations in the data."""
+    """With covariates, a life for each of a few constant settings, or else the residuals."""
     fit.estimates()  # which reports the method and its error
     unit, examples = fit.observations.unit, fit.candidate.covariates
     if not examples:
@@ -102,7 +105,10 @@ def _fitted(name: str, fit: Fit) -> Iterator[Life]:
     keys = list(fit.lives.covariates.values())
     groups = key_numbers(keys) if type(fit) is Fit else None
     if groups is None or groups.max() >= _MOST_LEVELS:
-        raise RelangError("plots.covariates", name=name, most=_MOST_LEVELS)
+        inputs = dict(zip(fit.objective.names, fit.values.tolist(), strict=True))
+        data, ideal = residuals(fit.life, fit.lives, inputs), LawValue(Exponential(1.0))
+        yield Life(name, PLAIN, ideal, data=data, is_residual=True)
+        return
     for number in range(groups.max() + 1):
         members = np.flatnonzero(groups == number)
         row = fit.observations.table.row(int(fit.observations.rows[members[0]]))
@@ -123,6 +129,8 @@ def life_chart(subjects: Mapping[str, Value], options: Options) -> Chart:
     for life in (life for life in lives if life.unit.dimension != lives[0].unit.dimension):
         first, other = lives[0].unit.described, life.unit.described
         raise RelangError("plots.mixed_units", first=first, other=other)
+    if any(life.is_residual for life in lives) and not all(life.is_residual for life in lives):
+        raise RelangError("plots.residuals", name=next(x.name for x in lives if x.is_residual))
     is_estimated = all(life.data or life.ranks for life in lives)
     kind = options.read("kind", "probability" if is_estimated else "survival")
     times = np.concatenate([life.times for life in lives])
@@ -137,7 +145,7 @@ def life_chart(subjects: Mapping[str, Value], options: Options) -> Chart:
 def _axes(kind: str, lives: list[Life], times: Array, options: Options) -> tuple[Axis, Axis]:
     unit = readable_unit(lives[0].unit, times)
     across, name = (
-        Axis("time" if unit.dimension == HOUR.dimension else "x", unit),
+        Axis(_variable(lives[0]), unit),
         _NAMES.get(kind, kind.replace("_", " ")),
     )
     if kind != "probability":
@@ -149,6 +157,14 @@ def _axes(kind: str, lives: list[Life], times: Array, options: Options) -> tuple
     across = replace(across, scale="log" if PAPERS[paper].is_logarithmic else "linear")
     up = Axis(f"{name}, on {paper.replace('weibull', 'Weibull')} paper", scale=paper)
     return options.labelled("x", across), options.labelled("y", up)
+
+
+def _variable(life: Life) -> str:
+    if life.is_residual:
+        return "fitted cumulative hazard of each unit (Cox-Snell residual)"
+    if _is_discrete(life):
+        return "count"
+    return "time" if life.unit.dimension in (HOUR.dimension, PLAIN.dimension) else "life"
 
 
 def _is_discrete(life: Life) -> bool:

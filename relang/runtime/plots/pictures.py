@@ -14,6 +14,8 @@ from relang.values.operations import Array
 from relang.values.tables import Table
 from relang.values.units import PLAIN, Quantity, Unit, with_unit
 
+_LARGEST = 1e300  # beyond which the length of an axis may overflow
+
 
 @dataclass(frozen=True, eq=False)
 class Picture(Object):
@@ -53,6 +55,7 @@ class Axis:
         if not self.is_paper:
             with np.errstate(all="ignore"):
                 numbers = self.shown(magnitudes)
+                numbers = np.where(np.abs(numbers) < _LARGEST, numbers, np.nan)
                 return np.log(numbers) if self.scale == "log" else numbers
         from relang.compiler.estimation.staircases import PAPERS
 

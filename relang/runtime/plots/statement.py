@@ -40,7 +40,11 @@ def table_picture(table: Table, variables: int, options: Options) -> Picture:
     if not table.rows or not table.columns:
         raise RelangError("plots.empty")
     first = next(iter(table.columns.values()))
-    if variables == 1 and isinstance(first, tuple) and all(isinstance(x, str) for x in first):
+    if (
+        variables == 1
+        and isinstance(first, tuple)
+        and all(isinstance(x, str | tuple) for x in first)
+    ):
         return bars_of(table, options)
     return chart_of(table, variables, options)
 

@@ -80,5 +80,9 @@ def _alone(name: str, value: Value, options: Options) -> Picture:
     if isinstance(value, CurveEstimates):
         return trend_chart(name, value, options)
     if isinstance(value, Object) and isinstance(table := value.summary(), Table):
-        return table_picture(table, 1, options)
+        columns = enumerate(table.columns.items())
+        drawn = {
+            title: cells for k, (title, cells) in columns if not (k and isinstance(cells, tuple))
+        }
+        return replace(table_picture(Table(drawn), 1, options), numbers=table)
     raise RelangError("plots.no_picture", name=name, found=described(value))

@@ -93,8 +93,8 @@ class _Fits:
         for definition in under_way:
             self.affected |= program.dependencies.dependents(definition)
         if site not in self.sources:
-            owner = under_way[-1]
-            name = owner.name if owner.body is call.node else f"the fit on line {call.span.line}"
+            names = (owner.name for owner in under_way[-1:] if owner.body is call.node)
+            name = next(names, f"the fit on line {call.span.line}")
             self.sources[site] = self.new_source(name, len(fit.neighbourhood.axes))
 
     def new_source(self, name: str, size: int) -> Source:
