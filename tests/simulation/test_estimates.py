@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from relang.engines.process import TIME, Impulse, Reward
+from relang.engines.process import TIME, Delay, Impulse, Reward
 from relang.engines.simulation import sampler, settling
 from relang.engines.simulation.chunks import Chunk, simulate
 from relang.engines.simulation.estimates import student_quantile
 from relang.engines.simulation.watches import Gains
 from relang.errors import LimitExceeded, NotApplicable, RelangError, Undefined
 from relang.laws.standard import Deterministic, Gamma, Lognormal, Uniform, Weibull
+from relang.laws.transformed import Defective
 from relang.values.measured import recording
 from relang.values.terms import apply, input_term
 from relang.work import Limits, Work, working
@@ -226,3 +227,24 @@ def test_progress_is_reported():
         simulated(queue(1.0, 2.0)).at_times(Reward(n), np.array([50.0]))
     assert shares[-1] > 0.8
     assert min(shares) >= 0
+
+
+def test_a_passage_law_follows_a_cdf_that_bends_sharply():
+    wave = process(event("fail", 0.2 + 0.2 * apply("sin", input_term(TIME)), does(n=1)), high=1)
+    times = np.linspace(0.5, 6, 12)
+    found = simulated(wave).passage_law(n > 0).survival(times)
+    assert found == pytest.approx(np.exp(-0.2 * (times + 1 - np.cos(times))), abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("timing", "repair"),
+    [(Delay("repair", 1 - n), Gamma(2.5, 1.0)), ("repair", Defective(Gamma(2.5, 1.0), 0.5))],
+)
+def test_a_repair_that_never_ends_leaves_the_system_down(timing, repair):
+    unit = process(
+        event("fail", 1.0, does(n=1), when=n < 1),
+        event("mend", timing, does(n=0), when=n > 0),
+        high=1,
+        repair=repair,
+    )
+    assert covers(simulated(unit).long_run(Reward(2 * n)), 2.0)

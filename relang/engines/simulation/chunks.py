@@ -29,7 +29,7 @@ _STEPS_BEFORE_FORECAST = 4096
 class Chunk:
     """`count` plain runs or, given a `goal`, ensembles that are steered towards it.
 
-    Runs are cut short after `most_steps`. `progress` is the part of the whole that this is.
+    Runs are cut short after `most_steps`. `progress` is the part of its round that this is.
     """
 
     process: Process
@@ -39,7 +39,7 @@ class Chunk:
     goal: Term | None = None
     number: int = 0
     most_steps: float = math.inf
-    progress: tuple[float, float] = (0.0, 0.0)
+    progress: tuple[float, float] = (0.0, 1.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from relang.engines.markov.long_run import TRANSIENT, closed_classes
 from relang.engines.matrix import Matrix
-from relang.engines.process import TIME, Calendar, Process, Rate
+from relang.engines.process import TIME, Calendar, Delay, Process, Rate
 from relang.engines.state_space import StateSpace, explore
 from relang.engines.state_space.keys import KeyIndex
 from relang.errors import LimitExceeded, RelangError
@@ -40,7 +40,7 @@ class Outline:
         self.process = process
         is_bounded = all(variable.high is not None for variable in process.variables)
         try:
-            self.space = small_space(process, stop) if is_bounded else None
+            self.space = small_space(_without_halts(process), stop) if is_bounded else None
         except RelangError:  # in a state that timing may rule out: if it does not, a run meets it
             checkpoint()
             self.space = None
@@ -54,7 +54,9 @@ class Outline:
             for t in timings
         )
         return not any(is_dated) and all(
-            isinstance(law := clock.law, Law) and law.support == (0, np.inf) and not law.atoms()
+            isinstance(law := clock.law, Law)
+            and law.support == (0, np.inf)
+            and not (law.atoms() or law.defect())
             for clock in self.process.clocks
         )
 
@@ -75,7 +77,8 @@ class Outline:
 
     def passing_state(self, ends: Array) -> str:
         """One of the states `ends` that the process can leave for good, if there is one."""
-        if self.space is None:
+        laws = [clock.law for clock in self.process.clocks if isinstance(clock.law, Law)]
+        if self.space is None or any(law.defect() for law in laws):  # a run may stay anywhere
             return ""
         passing = _among(self.space, ends) & self._is_transient(self.space)
         return self.space.describe(int(passing.argmax())) if passing.any() else ""
@@ -87,6 +90,15 @@ class Outline:
         timed = [k for k in range(len(self.process.events)) if k not in space.immediate_events]
         arcs = space.transitions(timed)
         return arcs.where(arcs.weights > 0)
+
+
+def _without_halts(process: Process) -> Process:
+    """A clock that stands still leads nowhere."""
+    events = (
+        replace(e, guard=e.guard & (e.timing.speed > 0)) if isinstance(e.timing, Delay) else e
+        for e in process.events
+    )
+    return replace(process, events=tuple(events))
 
 
 def _among(space: StateSpace, keys: Array) -> Array:

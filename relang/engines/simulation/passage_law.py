@@ -24,12 +24,14 @@ from relang.values.terms import ONE, Term
 
 _METHOD = "simulation"
 _Z = student_quantile(FIRST_RUNS)
-_KNOTS = np.unique(1 / (1 + np.exp(np.linspace(-12, 12, 97))))
+# The quantiles between which the density is constant, and the finer ones for the cdf.
+_BINS = 1 / (1 + np.exp(np.linspace(12, -12, 97)))
+_KNOTS = np.union1d(_BINS, np.linspace(0, 1, 257)[1:-1])
 _FEW_POINTS = 8
 
 
 class SampledPassage(Law):
-    """Times that repeat are atoms. Between quantiles of the others the density is constant."""
+    """Times that repeat are atoms. Between quantiles of the others the cdf is straight."""
 
     def __init__(self, solver: Solver, sampler: Sampler, target: Term) -> None:
         self.solver, self.sampler, self.target = solver, sampler, target
@@ -112,6 +114,8 @@ class SampledPassage(Law):
 
     def log_pdf(self, x: Array) -> Array:
         _, _, knots, below = self._parts
+        kept = np.unique([0, *np.searchsorted(below, _BINS * below[-1]), len(below) - 1])
+        knots, below = knots[kept], below[kept]
         piece = np.searchsorted(knots, x, side="right")
         masses = np.pad(np.diff(below), 1)
         density = (masses / np.pad(np.diff(knots), 1, constant_values=1))[piece]

@@ -19,7 +19,7 @@ from relang.engines.solver import Sampling
 from relang.engines.spreading import one_by_one, spread
 from relang.errors import RelangError
 from relang.values.terms import Term
-from relang.work import checkpoint, current_work
+from relang.work import current_work
 
 Judge = Callable[[Sample], float]
 """The relative half-width of what is being estimated. It is infinite if nothing has been seen."""
@@ -109,16 +109,15 @@ class Sampler:
                 break
             planned = min(1.1 * cost, effort)
             growth = max(min(planned / sample.events, 8.0) - 1, 0.1)
-            chunks = self._chunks(sample, growth, planned)
+            chunks = self._chunks(sample, growth)
             sample = reduce(add, spread(partial(one_by_one, simulate), chunks, TASK), sample)
-            checkpoint(TASK, min(sample.events / planned, 1.0))
         return sample
 
-    def _chunks(self, sample: Sample, growth: float, planned: float) -> list[Chunk]:
+    def _chunks(self, sample: Sample, growth: float) -> list[Chunk]:
         last, wanted = sample.last, sample.count * growth
         size = ENSEMBLES if sample.is_split else self._runs_per_chunk(wanted)
         count = math.ceil(wanted / size)
-        marks = np.minimum(np.linspace(1, 1 + growth, count + 1) * sample.events / planned, 1.0)
+        marks = np.linspace(0, 1, count + 1)
         return [
             replace(last, number=last.number + k + 1, count=size, progress=(marks[k], marks[k + 1]))
             for k in range(count)
