@@ -134,6 +134,15 @@ def test_the_lifetime_of_a_repairable_pair():
     assert len(law.phase_type().initial) == 2
 
 
+def test_the_hazard_goes_on_where_survival_underflows():
+    far = np.array([1e4])
+    erlang = diagram((0, 1, 1), (1, 2, 1)).passage_law(n > 1)
+    assert np.exp(erlang.log_hazard(far)) == close(far / (1 + far), 1e-9)
+    assert erlang.standardised_moment(3) == close(math.sqrt(2))
+    stiff = parallel(3, 1e-9).passage_law(n > 2)
+    assert stiff.log_survival(far * stiff.mean()) == close(-far, 1e-9)
+
+
 def test_the_law_of_a_number_of_steps():
     law = diagram((0, 1, 0.1), timing=PerStep).passage_law(n > 0)
     assert [law.mean(), law.variance(), law.moment(3)] == close([10, 90, 5410])

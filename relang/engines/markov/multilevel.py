@@ -91,7 +91,7 @@ class _Cycles:
         step = np.log(np.divide(law, before, out=before), out=before)
         was_far = self.change > _NEAR
         self.count, self.change = self.count + 1, max(step.max(), -step.min(), _LEAST_CHANGE)
-        if not self.change <= _FAR:
+        if not self.change <= _FAR or self.count == _QUICK:
             self._accelerator.forget()
         else:
             correction = self._accelerator.correction(step)

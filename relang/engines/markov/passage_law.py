@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from relang.engines.markov.long_run import sojourn_times
 from relang.engines.markov.passage import Passage
+from relang.engines.markov.solution import NEGLIGIBLE
 from relang.engines.matrix import SMALL
-from relang.laws.law import Atoms, Law, PhaseType
+from relang.laws.law import Atoms, Form, Law, PhaseType
+from relang.laws.phases import Phases
+from relang.laws.standard import Exponential
+from relang.laws.transformed import Affine
 from relang.values.measured import error_of, measured, record
 from relang.values.operations import Array
 from relang.work import check_items
@@ -18,6 +23,10 @@ from relang.work import check_items
 _MET, _NOT_MET, _ARRIVING = range(3)
 _HIGHEST_EXACT_MOMENT = 20
 _LAST_ATOM = 1e-18
+_NARROW = 0.1
+_DOUBLINGS = 100
+_DECAYED = 1e-18
+_STEADY = 1e-10
 
 
 class PassageLaw(Law):
@@ -36,8 +45,9 @@ class PassageLaw(Law):
         return self._curves(x)[_NOT_MET]
 
     def log_pdf(self, x: Array) -> Array:
+        _, not_met, arriving = self._curves(x)
         with np.errstate(divide="ignore"):
-            return np.log(self.pdf(x))
+            return self._continued("log_pdf", x, np.log(arriving), not_met)
 
     def log_cdf(self, x: Array) -> Array:
         met, not_met, _ = self._curves(x)
@@ -45,7 +55,7 @@ class PassageLaw(Law):
 
     def log_survival(self, x: Array) -> Array:
         met, not_met, _ = self._curves(x)
-        return log_of_share(not_met, met)
+        return self._continued("log_survival", x, log_of_share(not_met, met), not_met)
 
     def atoms(self) -> Atoms:
         return ((0.0, self._passage.at_once),) if self._passage.at_once else ()
@@ -84,6 +94,17 @@ class PassageLaw(Law):
         error = error_of(square) + 2 * mean * error_of(mean)
         return measured(max(square - mean * mean, 0.0), error, self._passage.fate.times.method)
 
+    def standardised_moment(self, order: int) -> float:
+        """From the whole moments, unless the law is so narrow that they would cancel."""
+        mean, variance = float(self.mean()), float(self.variance())
+        if not _NARROW * mean < math.sqrt(variance) < math.inf:
+            return super().standardised_moment(order)
+        moments = [1.0, *map(self.moment, range(1, order + 1))]
+        factors = [math.comb(order, k) * (-mean) ** (order - k) for k in range(order + 1)]
+        parts = np.multiply(factors, moments) / variance ** (order / 2)
+        error = np.abs(parts).sum() * error_of(moments[-1]) / moments[-1]
+        return measured(parts.sum(), error, self._passage.fate.times.method)
+
     def laplace(self, s: Array) -> Array:
         """The chance of passage before an exponential time of rate s, where s is positive."""
         points = np.asarray(s)
@@ -111,6 +132,33 @@ class PassageLaw(Law):
             value += coefficient * float(times.values.sum())
             error += times.relative_error
         return measured(value, value * error, times.method)
+
+    def _continued(self, form: Form, x: Array, logs: Array, survival: Array) -> Array:
+        """The logs go on where the chance of survival has underflowed."""
+        far = (survival < NEGLIGIBLE) & (x > 0) & (x < math.inf)
+        if not far.any() or self._tail is None:
+            return logs
+        logs = np.array(logs)
+        logs[far] = getattr(self._tail, form)(np.asarray(x, dtype=float)[far])
+        return logs
+
+    @cached_property
+    def _tail(self) -> Law | None:
+        """A law with the same far tail, which it can give in logs."""
+        if self.is_discrete or self.defect():
+            return None
+        times = self.typical() * 2.0 ** np.arange(-1, _DOUBLINGS)
+        for early, late in pairwise(times):
+            _, not_met, arriving = self._curves(np.array([early, late]))
+            if not_met[1] < _DECAYED:
+                hazards = arriving / np.maximum(not_met, NEGLIGIBLE)
+                if abs(hazards[0] - hazards[1]) < _STEADY * hazards[1]:
+                    return Affine(
+                        Exponential(hazards[1]), late + math.log(not_met[1]) / hazards[1], 1.0
+                    )
+                break
+        phases = self.phase_type()
+        return phases and Phases(phases.initial, phases.generator)
 
     def _curves(self, x: Array) -> Array:
         found = self._passage.reached(np.ravel(x).astype(float))
