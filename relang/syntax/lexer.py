@@ -33,7 +33,8 @@ def _pattern() -> re.Pattern[str]:
     signs = sorted(tables().signs | _SIGNS.keys(), key=len, reverse=True)
     kinds = {name: patterns[name] for name in ("NAME", "NUMBER", "TEXT", "COMMENT")}
     kinds |= {"SIGN": "|".join(map(re.escape, signs)), "BREAK": r"\n", "STRAY": r"\S"}
-    return re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in kinds.items()))
+    any_kind = "|".join(f"(?P<{kind}>{pattern})" for kind, pattern in kinds.items())
+    return re.compile(f"(?! )(?:{any_kind})")  # a space then fails one test, not fifty
 
 
 def tokenize(source: Source) -> list[Token]:

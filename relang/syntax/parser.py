@@ -111,6 +111,7 @@ class _Parser:
 
     def statement(self, stack: list[int]) -> Node:
         actions, rules, tokens = self.tables.actions, self.tables.rules, self.tokens
+        climbs = self.tables.climbs
         values: list[Any] = []
         starts: list[int] = []
         first, end, self.ordinal = self.position, 0, 0
@@ -134,14 +135,15 @@ class _Parser:
                     values[cut:] = [self._built(rule, values[cut:], start, max(start, end))]
                     starts[cut:] = [start]
                 del stack[len(stack) - size :]
-                stack.append(actions[stack[-1]][rule.origin])
+                stack.append(climbs[stack[-1], actions[stack[-1]][rule.origin], terminal])
             if action is None:
                 opening = line[1] if line[0] == self.position - 1 else None
                 raise diagnose(self.source, tokens[first : self.position + 1], before, opening)
             stack.append(action)
             values.append((terminal, token))
             starts.append(token.start)
-            self._check_nesting(len(stack) // 8, token.start)
+            if len(stack) // 8 > self.nesting:
+                raise self._too_deep(token.start)
             self.position += 1
             if terminal == BREAK:
                 line = (self.position, stack.copy())
@@ -153,6 +155,8 @@ class _Parser:
     def _terminal(self, stack: list[int], token: Token) -> str | None:
         """What the token is here, or None for a line break that ends nothing."""
         tables = self.tables
+        if token.kind == "SIGN":
+            return token.text
         following = self.tokens[self.position + 1 : self.position + 3]
         if token.kind == "BREAK":
             return BREAK if self._ends_line(stack, following) else None
@@ -197,9 +201,7 @@ class _Parser:
             elif children:
                 children.extend(part)
             else:
-                children = (
-                    part  # taken over, not copied, so that a long list is built in linear time
-                )
+                children = part  # not copied, so that a long list is built in linear time
         if rule.is_inlined:
             return children
         if rule.passes_one_child and len(children) == 1:
@@ -207,10 +209,10 @@ class _Parser:
         node = Node(rule.kind, tuple(children), "", self.source, start, end)
         node.height = 1 + max([child.height for child in children if child], default=0)
         node.ordinal = self.ordinal = self.ordinal + 1
-        self._check_nesting(node.height, start)
+        if node.height > self.nesting:
+            raise self._too_deep(start)
         return node
 
-    def _check_nesting(self, depth: int, offset: int) -> None:
-        if depth > self.nesting:
-            span = Span(self.source, offset, offset + 1)
-            raise LimitExceeded("limits.nesting", span, limit=self.nesting)
+    def _too_deep(self, offset: int) -> LimitExceeded:
+        span = Span(self.source, offset, offset + 1)
+        return LimitExceeded("limits.nesting", span, limit=self.nesting)

@@ -22,7 +22,7 @@ def readings(token: Token, tables: Tables) -> list[str]:
 
 def after(stack: list[int], terminal: str, tables: Tables) -> list[int] | None:
     """The stack of states once `terminal` is taken, or None if it cannot be."""
-    actions, rules = tables.actions, tables.rules
+    actions, rules, climbs = tables.actions, tables.rules, tables.climbs
     action = actions[stack[-1]].get(terminal)
     if action is None:
         return None
@@ -30,7 +30,7 @@ def after(stack: list[int], terminal: str, tables: Tables) -> list[int] | None:
     while action < 0:
         rule = rules[~action]
         del stack[len(stack) - len(rule.symbols) :]
-        stack.append(actions[stack[-1]][rule.origin])
+        stack.append(climbs[stack[-1], actions[stack[-1]][rule.origin], terminal])
         action = actions[stack[-1]].get(terminal)
         if action is None:
             return None
@@ -42,10 +42,11 @@ def can_take(stack: list[int] | None, tokens: list[Token], tables: Tables) -> bo
     """Whether some reading of the tokens fits. A line break may be passed over."""
     if stack is None or not tokens:
         return stack is not None
-    return any(
-        can_take(after(stack, terminal, tables), tokens[1:], tables)
-        for terminal in readings(tokens[0], tables)
-    ) or (tokens[0].kind == "BREAK" and can_take(stack, tokens[1:], tables))
+    rest = tokens[1:]
+    for terminal in readings(tokens[0], tables):
+        if (taken := after(stack, terminal, tables)) and can_take(taken, rest, tables):
+            return True
+    return tokens[0].kind == "BREAK" and can_take(stack, rest, tables)
 
 
 def acceptable(stack: list[int], tables: Tables) -> set[str]:

@@ -48,10 +48,32 @@ class Actions(dict[int, dict[str, int]]):
         return actions
 
 
+class Climbs(dict[tuple[int, int, str], int]):
+    """The top state once the rules that only pass on a child have been applied.
+
+    A key is the two top states and the next terminal. An operand climbs a dozen such rules, one
+    for each level of precedence.
+    """
+
+    def __init__(self, actions: Actions, rules: list[Rule]) -> None:
+        self._actions, self._rules = actions, rules
+
+    def __missing__(self, key: tuple[int, int, str]) -> int:
+        below, top, terminal = key
+        while (action := self._actions[top].get(terminal, 0)) < 0:
+            rule = self._rules[~action]
+            if len(rule.symbols) != 1 or not rule.passes_one_child:
+                break
+            top = self._actions[below][rule.origin]
+        self[key] = top
+        return top
+
+
 class Tables:
     def __init__(self, data: dict[str, Any]) -> None:
         self.actions = Actions(data["states"], data["lookaheads"])
         self.rules = [Rule(*rule) for rule in data["rules"]]
+        self.climbs = Climbs(self.actions, self.rules)
         self.start: int = data["start"]
         self.patterns: dict[str, str] = data["patterns"]
         self.keywords = frozenset(text for text in data["literals"] if text.isidentifier())

@@ -51,7 +51,8 @@ class Node:
         while stack:
             node = stack.pop()
             yield node
-            stack.extend(child for child in reversed(node.children) if child)
+            if node.children:
+                stack.extend(filter(None, reversed(node.children)))
 
     def __repr__(self) -> str:
         return f"{self.kind}({self.text or ', '.join(map(repr, self.children))})"

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-import operator
-from collections.abc import Callable
 
 import numpy as np
 
@@ -14,24 +12,19 @@ from relang.values.dates import DATE, unit_of_date_sum
 from relang.values.lists import Range, as_value, described, is_list, items_of, list_of
 from relang.values.measured import Measured, error_of
 from relang.values.objects import Object, Value
-from relang.values.operations import COMPARISONS, CONNECTIVES, array_function
+from relang.values.operations import COMPARISONS, CONNECTIVES, QUICK, array_function
 from relang.values.terms import NeedsValue, Term, apply
 from relang.values.units import PLAIN, Quantity, Unit, fits_any_unit, split_unit, with_unit
 from relang.work import check_items
 
 _NUMERIC = (float, bool, np.ndarray, Term)
 _SAME_UNIT = frozenset({"+", "-", "min", "max", "mod"}) | COMPARISONS
-_QUICK: dict[str, Callable[[float, float], float]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-}
 
 
 def operate(op: str, *operands: Value) -> Value:
     """An entry of `operations`, element by element, with units checked and errors carried."""
-    if op in _QUICK and type(operands[0]) is float and type(operands[1]) is float:
-        return _QUICK[op](*operands)
+    if op in QUICK and type(operands[0]) is float and type(operands[1]) is float:
+        return QUICK[op](*operands)
     operands = tuple(x.listed() if isinstance(x, Range) else x for x in operands)
     for operand in operands:
         if isinstance(operand, Object) and (result := operand.operate(op, operands)) is not None:

@@ -13,7 +13,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from relang.values.operations import COMPARISONS, CONNECTIVES, Array, array_function
+from relang.values.operations import COMPARISONS, CONNECTIVES, QUICK, Array, array_function
 
 
 class NeedsValue(Exception):
@@ -185,7 +185,9 @@ def apply(op: str, *operands: Operand) -> Term:
     if op == "number":
         return as_number(operands[0])
     args = tuple(map(as_term if op in CONNECTIVES else as_number, operands))
-    if all(arg.op == "constant" for arg in args):
+    if args[0].op == "constant" and all(arg.op == "constant" for arg in args):
+        if op in QUICK:
+            return as_term(QUICK[op](args[0].data, args[1].data))
         with np.errstate(all="ignore"):
             return as_term(np.asarray(array_function(op)(*(arg.data for arg in args))).item())
     simpler = _connective_identity(op, args) if op in CONNECTIVES else _identity(op, args)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
@@ -128,6 +129,17 @@ def models_in(path: Path) -> list[Path]:
     return models
 
 
+@contextmanager
+def seldom_collecting() -> Iterator[None]:
+    """For work that keeps most of what it makes, which Python would search for cycles in vain."""
+    usual = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 def opened(
     file: str, settings: Iterable[tuple[str, str]] = (), files: FileAccess | None = None
 ) -> Program:
@@ -135,7 +147,8 @@ def opened(
     path, files = Path(file), files or FileAccess(is_confined=False)
     files.opened.add(path.resolve())
     source = _piped_source() if file == STANDARD_INPUT else model_source(path)
-    module = Loader(files).module(source, path.absolute().parent)
+    with seldom_collecting():
+        module = Loader(files).module(source, path.absolute().parent)
     program = Program(module, files)
     try:
         values = {name: written_value(program, name, text) for name, text in settings}
