@@ -61,19 +61,21 @@ def is_single(finding: Finding) -> bool:
 
 
 def singles_html(findings: Sequence[Finding]) -> Html:
-    rows = [(f.name, finding_lines(f)[0], method_text(f), error_text(f)) for f in findings]
+    rows = [(f.name, _value_text(f), _method_text(f), _error_text(f)) for f in findings]
     used = [k for k in range(4) if k < 2 or any(row[k] for row in rows)]
     headings = [("result", "value", "method", "error")[k] for k in used]
     return grid(headings, ([row[k] for k in used] for row in rows), range(4))
 
 
-def method_text(finding: Finding) -> str:
-    if finding.status == "failed":
-        return finding.reason
+def _value_text(finding: Finding) -> str:
+    return f"failed: {finding.reason}" if finding.status == "failed" else finding_lines(finding)[0]
+
+
+def _method_text(finding: Finding) -> str:
     return "" if finding.method == "arithmetic" else finding.method
 
 
-def error_text(finding: Finding) -> str:
+def _error_text(finding: Finding) -> str:
     if not finding.error:
         return ""
     number, unit = split_unit(finding.shown)
@@ -83,8 +85,8 @@ def error_text(finding: Finding) -> str:
 
 def provenance(finding: Finding) -> str:
     """The method and error of a result that is more than one number."""
-    error = error_text(finding)
-    return "; ".join(filter(None, [method_text(finding), error and f"error {error}"]))
+    error = _error_text(finding)
+    return "; ".join(filter(None, [_method_text(finding), error and f"error {error}"]))
 
 
 def value_html(value: Value) -> Html:

@@ -20,6 +20,12 @@ show mttf = Pair.mttf, formula(Pair.mttf), names, "{MARKUP}", wear.shape, broken
 table Pair.mttf over lam in [0.01 per h, 0.02 per h]
 plot Pair.reliability(t) over t in 0 h .. 1 yr, title = "\\"{MARKUP}"
 """
+INKED = """[...document.images].map(image => {
+  const canvas = new OffscreenCanvas(image.naturalWidth, image.naturalHeight).getContext("2d");
+  canvas.drawImage(image, 0, 0);
+  const bytes = canvas.getImageData(0, 0, image.naturalWidth, image.naturalHeight).data;
+  return bytes.some((byte, k) => k % 4 == 0 && byte < 128 && bytes[k + 3] == 255);
+})"""
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
 )
@@ -99,12 +105,12 @@ def test_in_a_browser_it_fetches_nothing_and_the_users_text_stays_text(page, tmp
         while browser.value_of("location.protocol + document.readyState") != "file:complete":
             pass
         text = browser.value_of("document.body.innerText")
-        widths = browser.value_of("[...document.images].map(image => image.naturalWidth)")
+        inked = browser.value_of(INKED)
     requested = [each["request"]["url"] for each in browser.heard("Network.requestWillBeSent")]
     assert [url for url in requested if not url.startswith("data:")] == [page.as_uri()]
     for complaint in ("Log.entryAdded", "Runtime.consoleAPICalled", "Runtime.exceptionThrown"):
         assert browser.heard(complaint) == []
-    assert len(widths) == 4 and all(widths)  # the formula, the plot, the fit and the diagram
+    assert inked == [True] * 4  # the formula, the plot, the fit and the diagram
     assert text.count(MARKUP) >= 9
     for words in ("700 h", "state elimination", "± ", "0.02 per h (set for this report)", "failed"):
         assert words in text

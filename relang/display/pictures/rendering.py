@@ -53,11 +53,11 @@ def formula_image(latex: str) -> bytes | None:
 
 def _formula_figure(lines: list[str]) -> Figure:
     matplotlib.rcParams.update({"svg.fonttype": "path", "savefig.pad_inches": 0.04})
-    figure, top = Figure(figsize=(0.01, 0.01)), 0.0
+    figure, top = Figure(figsize=(1, 1)), 0.0  # so that places are in inches
     look: dict[str, Any] = {"size": 13, "parse_math": True, "math_fontfamily": "cm", "va": "top"}
     for line in lines:
         latex = line.strip().replace(r"\frac", r"\dfrac")
-        text = figure.text(0, top, f"${latex}$", transform=figure.dpi_scale_trans, **look)
+        text = figure.text(0, top, f"${latex}$", **look)
         top -= text.get_window_extent().height / figure.dpi + 0.08
     return figure
 

@@ -20,12 +20,13 @@ from relang.frontends.interactive.assistance import help_text
 from relang.frontends.interactive.entries import is_expression
 from relang.frontends.interactive.session import Session
 from relang.frontends.interactive.transcript import model_text
+from relang.frontends.progress import ProgressBar
 from relang.runtime.loading import model_source
 from relang.runtime.plots.pictures import Picture
 from relang.runtime.results import Finding, failures_of, finding_of, guarded, outputs
 from relang.syntax.markdown import is_markdown
 from relang.syntax.sources import source_from_text
-from relang.work import Work
+from relang.work import Work, current_work
 
 
 class Command(NamedTuple):
@@ -100,6 +101,8 @@ class Repl:
 
     def _print(self, findings: Iterable[Finding]) -> None:
         found = list(findings)
+        if isinstance(bar := current_work().progress, ProgressBar):
+            bar.clear()
         if answers := [finding for finding in found if finding.status != "failed"]:
             print(findings_text(answers))
         self._report(failures_of(found))
