@@ -169,13 +169,16 @@ class Law(ABC):
         low, high = max(low, float(self.support[0])), min(high, float(self.support[1]))
         if low >= high:
             return 0.0
-        scale = 2.0 ** math.frexp(max(map(abs, self.landmarks), default=1.0))[1]
-        cuts = (*cuts, *self.landmarks, *self.breakpoints(), *(x for x, _ in self.atoms()))
+        largest = max(map(abs, self.landmarks), default=1.0)
+        scale, width = 2.0 ** math.frexp(largest)[1], np.ptp(self.landmarks or [0.0])
+        cuts = (*cuts, *_bridged(self.landmarks), *self.breakpoints(), *dict(self.atoms()))
         value, error = integrate(
             lambda y: function(y * scale) * scale,
             low / scale,
             high / scale,
             breakpoints=[x / scale for x in cuts],
+            # In a narrow law far from 0, the rounding of x itself limits the accuracy.
+            tolerance=np.clip(1e-13 * largest / (width or largest or 1.0), 1e-10, 1e-6),
         )
         return value if isinstance(value, complex) else measured(value, error, INTEGRATION)
 
@@ -240,6 +243,12 @@ class Law(ABC):
         points = np.asarray(s)
         values = [self.weighted(partial(_discounted, each)) for each in points.ravel().tolist()]
         return np.array(values).reshape(points.shape)
+
+
+def _bridged(landmarks: tuple[float, ...]) -> list[float]:
+    """With more between them, since a rise over very many decades would pass for a divergence."""
+    decades = np.log10([x for x in landmarks if x > 0] or [1.0])
+    return [*landmarks, *10 ** np.arange(decades.min() + 20, decades.max(), 20)]
 
 
 def _weighted_values(function: Integrand, x: Array, log_weight: Array) -> Array:

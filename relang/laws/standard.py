@@ -269,6 +269,36 @@ class Uniform(FormulaLaw):
 
 
 @dataclass(frozen=True)
+class Beta(FormulaLaw):
+    """With a small `b`, much of it lies nearer to 1 than a float can, where no integral reaches."""
+
+    a: Any
+    b: Any
+    support = (0.0, 1.0)
+
+    def inside(self, form: Form, x: Term) -> Operand:
+        if form != "log_pdf":
+            tail = "log_beta_lower" if form == "log_cdf" else "log_beta_upper"
+            return apply(tail, self.a, self.b, x)
+        powers = apply("x_log_y", self.a - 1, x) + apply("x_log_y", self.b - 1, 1 - x)
+        return powers - apply("log_beta", self.a, self.b)
+
+    def sample(self, random: Generator, count: int) -> Array:
+        return random.beta(float(self.a), float(self.b), count)
+
+    def moment(self, order: float) -> float:
+        ratio = exp(apply("log_beta", self.a + order, self.b) - apply("log_beta", self.a, self.b))
+        return settled(select(self.a > -order, ratio, math.inf))
+
+    def mean(self) -> float:
+        return settled(self.a / (self.a + self.b))
+
+    def variance(self) -> float:
+        total = self.a + self.b
+        return settled(self.a * self.b / (total * total * (total + 1)))
+
+
+@dataclass(frozen=True)
 class Deterministic(FormulaLaw):
     value: Any
     is_discrete = True

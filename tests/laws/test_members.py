@@ -85,6 +85,8 @@ VALUES = {
     "1 - stress_strength(normal(30, 1), normal(15, 1))": stats.norm.sf(15 / math.sqrt(2)),
     "stress_strength(wear, wear, need = 2, of = 5)": 4 / 6,
     "halved(6).mean": 3,
+    "burr_xii(0.05, 0.4).expectation(x => 1)": 1,
+    "gumbel_min(-12, 1e-4).sd": 1e-4 * math.pi / math.sqrt(6),
 }
 
 

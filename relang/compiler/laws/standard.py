@@ -11,6 +11,7 @@ from relang.laws.discrete import Binomial, Geometric, Poisson
 from relang.laws.formula_law import log, settled
 from relang.laws.law import Law
 from relang.laws.standard import (
+    Beta,
     Deterministic,
     Exponential,
     Gamma,
@@ -111,6 +112,11 @@ uniform = BuiltinFamily(
     "uniform",
     "pdf(x) = 1 / (high - low), from `low` to `high`.",
     {(Parameter("low", power=1), Parameter("high", power=1)): _uniform},
+)
+beta = BuiltinFamily(
+    "beta",
+    "pdf(x) = x^(a - 1) (1 - x)^(b - 1) / B(a, b), from 0 to 1.",
+    {(Parameter("a", low=0), Parameter("b", low=0)): Beta},
 )
 deterministic = BuiltinFamily(
     "deterministic",

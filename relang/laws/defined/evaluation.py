@@ -156,21 +156,28 @@ class Evaluation:
             low = np.where(before, middle, low)
         return high.tolist()
 
-    def _survey(self, name: str) -> tuple[Array, Array, Array]:
-        """The grid, its distances from an end, and the log of pdf or hazard times those."""
-        grid = self.grid()
+    def _survey(self, name: str, grid: Array) -> tuple[Array, Array]:
+        """The distances of a grid from an end, and the log of pdf or hazard times those."""
         distances = np.abs(grid - next((end for end in self.support if math.isfinite(end)), 0.0))
         logs, errors = self.with_bounds(self.definition.formulas[name].log, grid)
         with np.errstate(divide="ignore"):
             masses = np.where(errors < 1e-3 * (1 + np.abs(logs)), logs + np.log(distances), np.nan)
-        return grid, distances, masses
+        return distances, masses
 
     @cached_property
     def _body(self) -> tuple[float, float]:
         """Beyond these, nothing is left that a float could hold, so more digits are no use."""
-        grid, _, masses = self._survey("pdf")
-        if np.isnan(masses).all():
-            return -math.inf, math.inf
+        grid = self.grid()
+        for _ in range(8):  # a narrow peak lies between the points, and needs more of them
+            masses = self._survey("pdf", grid)[1]
+            if np.isnan(masses).all():
+                return -math.inf, math.inf
+            best = np.nanargmax(masses)
+            around = slice(max(best - 1, 0), best + 2)
+            if np.ptp(masses[around]) < 100:
+                break
+            grid = np.union1d(grid, np.linspace(grid[around][0], grid[around][-1], 33))
+        masses = self._survey("pdf", grid)[1]
         held = np.flatnonzero(masses >= min(-1e3, np.nanmax(masses)))
         faint = np.flatnonzero(masses < -1e3)
         before, after = grid[faint[faint < held[0]]], grid[faint[faint > held[-1]]]
@@ -180,7 +187,7 @@ class Evaluation:
     def typical(self) -> float:
         """The distance from an end at which the law has the most weight."""
         if "pdf" in self.definition.formulas:
-            _, distances, masses = self._survey("pdf")
+            distances, masses = self._survey("pdf", self.grid())
             return float(distances[np.argmax(np.nan_to_num(masses, nan=-np.inf))])
-        _, distances, masses = self._survey("hazard")
+        distances, masses = self._survey("hazard", self.grid())
         return float(distances[np.argmax(masses > -1)])

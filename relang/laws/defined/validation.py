@@ -153,8 +153,7 @@ def check_agreement(law: DefinedLaw) -> None:
             )
         else:
             places = x
-            wrong = ~np.isclose(
-                law.numbers.with_bounds(term, x)[0], expected[name](x), 10 * _SLACK, 0
-            )
+            (found, errors), wanted = law.numbers.with_bounds(term, x), expected[name](x)
+            wrong = np.abs(found - wanted) > 10 * _SLACK * wanted + 4 * errors
         if wrong.any():
             raise RelangError("laws.disagree", form=name, other=first, x=places[wrong][0])

@@ -24,8 +24,8 @@ BUILTINS = {
     "studies": "sensitivity interval global_sensitivity compare",
     "formulas": "formula equations",
     "optimisation": "minimize maximize",
-    "laws": """exponential weibull gamma erlang lognormal normal uniform deterministic geometric
-        binomial poisson""",
+    "laws": """exponential weibull gamma erlang lognormal normal uniform beta deterministic
+        geometric binomial poisson""",
     "combined_laws": "mixture order_statistic stress_strength compound empirical phase_type",
     "joint_laws": "joint gumbel_hougaard_copula clayton_copula gaussian_copula downton",
 }

@@ -1,6 +1,7 @@
 """The built-in families of laws."""
 
 from relang.compiler.laws.standard import (
+    beta,
     binomial,
     deterministic,
     erlang,
@@ -15,6 +16,7 @@ from relang.compiler.laws.standard import (
 )
 
 __all__ = [
+    "beta",
     "binomial",
     "deterministic",
     "erlang",
