@@ -206,3 +206,16 @@ def test_data_are_checked_against_the_rule(rule, times, failed, complaint):
         plan(WEIBULL.replace("12", "4") + rule)(
             f"T.estimate(table(time = {times}, failed = {failed}))"
         )
+
+
+def test_information_from_a_step_that_is_hardly_ever_reached():
+    clauses = "unknown beta > 0\nlife exponential(rate = 1)\naccelerated by beta^stress\nunits 1\n"
+    ask = plan(clauses + "stress 0 until 19, then 1")
+    assert ask("T.information(beta = 2)[1, 1]") == close(math.exp(-19) / 4)
+
+
+def test_a_threshold_can_have_infinite_information():
+    clauses = "unknown t\nlife weibull(shape = k, scale = 1).shifted(t)\nunits 1"
+    ask = plan(clauses, "param k = 4")
+    assert ask("T.information(t = 0)[1, 1]") == close(9 * math.gamma(0.5))
+    assert ask("T.information(t = 0) with (k = 1.5)") is None

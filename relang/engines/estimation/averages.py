@@ -71,40 +71,38 @@ def average(
         raise Undefined("fit.discrete_information")
     top, bottom = (log_survival_at(model, inputs, end) for end in window)
     jumps: list[Array | float] = [*(evaluate(point, inputs) for point in model.breakpoints), *cuts]
+    at_jumps = [log_survival_at(model, inputs, np.clip(jump, *window)) for jump in jumps]
+    before = None
     with np.errstate(all="ignore"):
-        at_jumps = [log_survival_at(model, inputs, np.clip(jump, *window)) for jump in jumps]
-        edges = _edges(
-            [
-                np.log(-np.expm1(s - top)) - s + top - np.log(-np.expm1(bottom - s))
-                for s in at_jumps
-            ],
-            len(top),
-        )
-        before = None
-        for panels in (2**doublings for doublings in range(1, 10)):
+        edges = _edges(top, at_jumps, bottom)
+        for doublings in range(1, 10):
             checkpoint()
-            log_odds, weights = _rule(edges, panels)
-            target = top + np.logaddexp(
-                -np.logaddexp(0, log_odds), bottom - top - np.logaddexp(0, -log_odds)
-            )
-            mean = _outer_mean(
+            log_odds, weights = _rule(edges, 2**doublings)
+            log_before, log_after = -np.logaddexp(0, -log_odds), -np.logaddexp(0, log_odds)
+            target = top + np.logaddexp(log_after, bottom - top + log_before)
+            vectors = _finite(
                 function(age_at(model.log_survival, target, inputs)), log_odds, weights
             )
-            sizes = np.sqrt(np.einsum("rii->ri", mean)) + 1e-150
-            change = (
-                np.inf
-                if before is None
-                else np.abs((mean - before) / sizes[:, None] / sizes[..., None]).max()
-            )
-            if change < 1e-7:
+            if any(end.inputs for end in model.support):
+                _check_tails(vectors, log_odds, weights)
+            mean = np.einsum("rni,rnj->rij", vectors * weights[..., None], vectors)
+            if before is not None and (change := _relative_change(before, mean)) < 1e-7:
                 return mean, max(change / 100, 1e-11)
             before = mean
     raise RelangError("fit.information_unsettled")
 
 
-def _edges(log_odds: list[Array], rows: int) -> Array:
-    """The ends of the smooth pieces, on the scale asinh(log odds / 2), where nodes are even."""
-    ends = [np.full((rows, 1), side * _LAST_LOG_ODDS) for side in (-1, 1)]
+def _relative_change(before: Array, after: Array) -> float:
+    sizes = np.sqrt(np.einsum("rii->ri", after)) + 1e-150
+    return float(np.abs((after - before) / sizes[:, None] / sizes[..., None]).max())
+
+
+def _edges(top: Array, cuts: list[Array], bottom: Array) -> Array:
+    """From log survivals, the ends of the smooth pieces on the scale asinh(log odds / 2)."""
+    ends = [np.full((len(top), 1), side * _LAST_LOG_ODDS) for side in (-1, 1)]
+    log_odds = [
+        np.log(np.abs(np.expm1(cut - top) / np.expm1(bottom - cut))) + top - cut for cut in cuts
+    ]
     inner = [np.clip(np.nan_to_num(cut, nan=np.inf), *ends) for cut in log_odds]
     return np.arcsinh(np.sort(np.hstack([*ends, *inner]), axis=1) / 2)
 
@@ -119,12 +117,18 @@ def _rule(edges: Array, panels: int) -> tuple[Array, Array]:
     return log_odds, weights * np.cosh(even) / (1 + np.cosh(log_odds))
 
 
-def _outer_mean(vectors: Array, log_odds: Array, weights: Array) -> Array:
+def _finite(vectors: Array, log_odds: Array, weights: Array) -> Array:
     # In the last billionth, an age may round onto an end of the support.
     negligible = ((np.abs(log_odds) > 21) | (weights == 0))[..., None]
-    vectors = np.where(negligible & ~np.isfinite(vectors), 0.0, vectors)
+    is_finite = np.isfinite(vectors)
+    if not (is_finite | negligible).all():
+        raise Undefined("fit.infinite_information")
+    return np.where(is_finite, vectors, 0.0)
+
+
+def _check_tails(vectors: Array, log_odds: Array, weights: Array) -> None:
+    """An integral that diverges at an end of the support gets much from the last nodes."""
     squares = vectors**2 * weights[..., None]
     in_tails = (squares * (np.abs(log_odds) > 19)[..., None]).sum(axis=1)
-    if not np.isfinite(squares).all() or (in_tails > 1e-2 * squares.sum(axis=1)).any():
+    if (in_tails > 1e-2 * squares.sum(axis=1)).any():
         raise Undefined("fit.infinite_information")
-    return np.einsum("rni,rnj->rij", vectors * weights[..., None], vectors)
