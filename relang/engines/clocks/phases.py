@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from relang.engines.clocks.expansion import expand_phases
-from relang.engines.process import Impulse, Process, Reward
+from relang.engines.process import Calendar, Impulse, Process, Reward
 from relang.engines.selection import Analysis
 from relang.engines.solver import Answer, Solver, StateDistribution
 from relang.errors import NotApplicable
@@ -40,6 +40,9 @@ class PhaseSolver(Solver):
 
     def __init__(self, process: Process) -> None:
         super().__init__(process)
+        for event in process.events:
+            if isinstance(event.timing, Calendar):  # whose engine expands the phases itself
+                raise NotApplicable("clocks.calendar", event=event.name)
         expanded = expand_phases(process)
         if expanded is process:
             raise NotApplicable("clocks.no_phases")
