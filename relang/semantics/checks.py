@@ -197,6 +197,14 @@ def _check_distinct(names: Iterable[Node]) -> Iterator[Diagnostic]:
         seen.add(name.text)
 
 
+def _check_lambda(node: Node) -> Iterator[Diagnostic]:
+    """The grammar cannot tell `(x) =>` from a bracket round any expression."""
+    parameters = node.children[:-1]
+    if parameters[0].kind not in ("NAME", "name"):
+        yield Diagnostic("syntax.lambda_parameter", parameters[0].span)
+    yield from _check_distinct(parameters)
+
+
 def _check_fields(node: Node) -> Iterator[Diagnostic]:
     parts = node.all("named", "parameter", "let", "fn")
     return _check_distinct(part.children[0] for part in parts)
@@ -215,6 +223,6 @@ _SHAPE_CHECKS = {
     "fn": _check_lone_sweep,
     "power": _check_power,
     "product": _check_product,
-    "lambda": lambda node: _check_distinct(node.children[:-1]),
+    "lambda": _check_lambda,
     **dict.fromkeys(("call", "record", "parameters", "block", "table"), _check_fields),
 }

@@ -55,6 +55,7 @@ def result(expression, definitions=""):
         ("[{a = 1}, {a = 2}].a", [1, 2]),
         ("{ let y = z + 1; let z = 2; fn f(k = 3) = k * y; f() }", 9),
         ("{ let mean = mean([1, 3]); fn sum(x) = -x; sum(mean) }", -2),
+        ("map([1, 2], (x) => 2 * x)", [2, 4]),
         ("(iterate x = 1 then 2 * x until x > 100).steps", 7),
         ("det([[1, 2], [3, 4]])", -2),
         ("solve([[2, 0], [0, 1e-20]], [1, 1])", [0.5, 1e20]),
