@@ -65,13 +65,10 @@ class SimulationSolver(Solver):
             watch = Settling(self.sampler, Reward(as_number(condition))).first
             return Averages.late(self._rough(watch))[Averages.GAIN]
 
-        if not reward.impulses and self._outline.rules_out_in_the_end(
-            goal_of(self.process, reward)
-        ):
+        goal, is_ruled_out = goal_of(self.process, reward), self._outline.rules_out_in_the_end
+        if not reward.impulses and is_ruled_out(goal):
             return Answer(0.0, 0.0, self.name)
-        if _kind(reward, "probability") == "probability" and self._outline.rules_out_in_the_end(
-            ~goal_of(self.process, reward)
-        ):
+        if _kind(reward, "probability") == "probability" and is_ruled_out(~goal):
             return Answer(1.0, 0.0, self.name)
         return self._by_rarer_side(reward, share, self._long_run, "long run")
 
