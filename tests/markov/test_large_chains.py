@@ -194,3 +194,4 @@ def test_a_large_stiff_chain_that_never_settles():
     assert "implicit" in found.method
     assert found.value == close(stats.poisson.sf(11, 1e-4 * times) / 4)
     assert solver.accumulated(Reward(a), times).value == close(1e-4 * times**2 / 2)
+    assert solver.accumulated(Reward(a < 1), np.array([1e13])).value == close([1e4])

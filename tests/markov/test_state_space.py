@@ -155,6 +155,15 @@ def test_increments_add_before_the_range_is_checked():
     assert explore(process(0, *both, is_discrete=True)).rates().dense() == 1
 
 
+def test_a_probability_that_reaches_0_or_1_changes_the_states():
+    def chain(probability):
+        events = [each_step(probability, n < 1, adds(n=1)), each_step(1, n < 1, adds(n=1))]
+        return explore(process(2, *events, is_discrete=True)).rates().dense()[0].tolist()
+
+    expected = [[0, 0.5, 0.5], [0, 0.75, 0.25], [0, 1], [0, 1], [0, 0.5, 0.5]]
+    assert [chain(probability) for probability in (0.5, 0.25, 1, 0, 0.5)] == expected
+
+
 def test_events_of_a_step_are_independent():
     coins = [each_step(0.5, n < 1, adds(n=1))] * 40
     space = explore(process(40, *coins, is_discrete=True))

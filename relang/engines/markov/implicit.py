@@ -99,5 +99,8 @@ class ImplicitSteps:
 
 
 def _integrals(x: float) -> Array:
-    """The integral of L_k from 0 to x is L_k(x) - L_(k + 1)(x)."""
-    return -np.diff(lagvander(x, _TERMS)[0])
+    """The integral of L_k from 0 to x is L_k(x) - L_(k + 1)(x).
+
+    Leaving out the term that the step leaves out makes the total exact for the fastest modes.
+    """
+    return -np.diff(lagvander(x, _TERMS - 1)[0], append=0.0)
