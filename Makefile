@@ -1,12 +1,15 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint bench docs keywords vsix
+.PHONY: demo test test-lowest lint bench docs keywords vsix
 
 demo: .venv-demo/ready
 	.venv-demo/bin/relang run examples/pump-station.rel
 
 test: .venv/ready
 	.venv/bin/python -m pytest -q -n auto
+
+test-lowest: .venv-lowest/ready
+	.venv-lowest/bin/python -m pytest -q -n auto
 
 lint: .venv/ready
 	.venv/bin/ruff check .
@@ -34,6 +37,14 @@ vsix:
 .venv-demo/ready: pyproject.toml
 	$(PYTHON) -m venv .venv-demo
 	.venv-demo/bin/pip install -q -e ".[plot]"
+	touch $@
+
+# Each "name>=version" of pyproject.toml is held to that version. Use the oldest Python allowed.
+.venv-lowest/ready: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	grep -v '^requires' $< | grep -oE '"[a-z_]+(\[[a-z]+\])?>=[0-9.]+' \
+	  | sed -E 's/"|\[.*\]//g; s/>=/==/' > .venv-lowest/lowest.txt
+	.venv-lowest/bin/pip install -q -c .venv-lowest/lowest.txt -e ".[test]"
 	touch $@
 
 .venv/ready: pyproject.toml

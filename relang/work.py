@@ -95,7 +95,7 @@ def check_items(count: float, what: str) -> None:
 def warn(code: str, span: Span | None = None, /, **facts: Any) -> None:
     warnings = current_work().warnings
     warning = Diagnostic(code, span, facts, "warning")
-    if warning not in warnings:
+    if warning not in warnings[-100:]:  # a loop repeats itself soon, and a full search is quadratic
         warnings.append(warning)
 
 

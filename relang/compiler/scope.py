@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Protocol
 
+from relang.compiler.depth import with_room
 from relang.errors import RelangError
 from relang.syntax.tree import Node
 from relang.values.objects import Deferred, Value
@@ -36,9 +37,8 @@ class Locals(dict[str, Value]):
         if isinstance(value, Node):
             statement, self[name] = value, None
             try:
-                value = self.scope.evaluate(
-                    statement if statement.kind == "fn" else statement.children[1]
-                )
+                body = statement if statement.kind == "fn" else statement.children[1]
+                value = with_room(self.scope.evaluate, body)
             finally:
                 self[name] = value
         return value

@@ -23,12 +23,13 @@ def findings_text(findings: Sequence[Finding]) -> str:
     names = [len(f.name) for f in findings if f.kind == "show" and len(f.name) <= _WIDEST_NAME]
     bodies = [finding_lines(finding) for finding in findings]
     widths = [len(body[0]) for body in bodies if len(body) == 1 and len(body[0]) <= 40]
+    name_width, value_width = max(names, default=0), max(widths, default=0)
     lines: list[str] = []
     for finding, body in zip(findings, bodies, strict=True):
         method = f"({finding.method})" if finding.method not in ("", "arithmetic") else ""
         if len(body) == 1 and not isinstance(finding.shown, Table | Record):
-            label = finding.name.ljust(max(names, default=0))
-            lines.append(f"{label} = {body[0].ljust(max(widths, default=0))}  {method}".rstrip())
+            label = finding.name.ljust(name_width)
+            lines.append(f"{label} = {body[0].ljust(value_width)}  {method}".rstrip())
             continue
         heading = f"{finding.name}  {method}".rstrip()
         lines += [""] * bool(lines and lines[-1]) + [heading, *(f"  {line}" for line in body), ""]

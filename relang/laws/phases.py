@@ -12,6 +12,7 @@ import numpy as np
 from relang.laws.law import Atoms, Law, PhaseType
 from relang.values.log_tails import log_complement
 from relang.values.operations import Array
+from relang.work import checkpoint
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -83,6 +84,7 @@ class Phases(Law):
         spread = self._after(np.append(self.initial, self._at_once)[None, :], fraction)
         step = self._one_tick
         while (whole > 0).any():
+            checkpoint()
             whole, digit = np.divmod(whole, 2.0)
             rows = digit == 1
             if rows.any():

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 from itertools import count
 
+from relang.compiler.depth import with_room
 from relang.errors import LimitExceeded
 from relang.runtime.arguments import matched
-from relang.runtime.depth import with_room
 from relang.runtime.scope import Chain, Scope
 from relang.syntax.tree import Node, doc_comment
 from relang.values.lists import as_value

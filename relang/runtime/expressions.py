@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 
+from relang.compiler.depth import with_room
 from relang.compiler.scope import Locals, errors_at
 from relang.errors import LimitExceeded, RelangError
 from relang.runtime import lookup
 from relang.runtime.closures import Closure, closure_of_fn
-from relang.runtime.depth import with_room
 from relang.runtime.scope import Scope
 from relang.runtime.sweeps import Sweep
 from relang.syntax.sources import unquoted
@@ -32,6 +32,8 @@ from relang.values.units import (
     with_unit,
 )
 from relang.work import check_items, checkpoint, current_work
+
+_ASSOCIATIVE = ({"and"}, {"or"}, {"+"})
 
 
 def evaluate(node: Node, scope: Scope) -> Value:
@@ -63,8 +65,24 @@ def _negative(node: Node, scope: Scope) -> Value:
     return operate("negate", evaluate(operand, scope))
 
 
+def _in_runs(node: Node, run: int = 64) -> tuple[Node, ...]:
+    """The parts of a chain, bracketed if it is long and that is harmless.
+
+    Every term lists its inputs, so one long chain would take quadratic room.
+    """
+    parts, stride = node.children, 2 * run
+    if len(parts) < stride or {sign.text for sign in parts[1::2]} not in _ASSOCIATIVE:
+        return parts
+    grouped: list[Node] = []
+    for first in range(0, len(parts), stride):
+        inner = parts[first : first + stride - 1]
+        grouped.append(Node(node.kind, inner, "", node.source, inner[0].start, inner[-1].end))
+        grouped.extend(parts[first + stride - 1 : first + stride])
+    return tuple(grouped)
+
+
 def _chain(node: Node, scope: Scope) -> Value:
-    parts = node.children
+    parts = _in_runs(node)
     result = evaluate(parts[0], scope)
     for index in range(1, len(parts), 2):
         op = parts[index].text

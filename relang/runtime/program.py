@@ -7,13 +7,13 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import Protocol
 
+from relang.compiler.depth import with_room
 from relang.errors import Diagnostic, LimitExceeded, RelangError, Source, nearest
 from relang.formats.files import FileAccess
 from relang.runtime import expressions
 from relang.runtime.blocks import declared_value
 from relang.runtime.builtins import Unsolved
 from relang.runtime.deferred import CallSite, Expression
-from relang.runtime.depth import with_room
 from relang.runtime.library import Library
 from relang.runtime.parameters import checked_setting
 from relang.runtime.scope import Scope, cache_key

@@ -68,6 +68,8 @@ def guarded(
         raise RelangError("values.needs_value", span) from None
     except RecursionError:
         raise LimitExceeded("results.too_deep", span) from None
+    except OverflowError:
+        raise RelangError("results.overflow", span) from None
     except MemoryError:
         raise LimitExceeded("results.memory", span) from None
     except Exception as error:

@@ -80,8 +80,8 @@ def _placed_children(node: Node, place: Place) -> list[tuple[Node, Place]]:
         names = [parameter.children[0].text for parameter in children[1].children]
         return [(child, place.binding(names)) for child in children[1:]]
     if kind == "block":
-        names = [child.children[0].text for child in children[:-1]]
-        return [(child, place.binding(names)) for child in children]
+        inside = place.binding([child.children[0].text for child in children[:-1]])
+        return [(child, inside) for child in children]
     if kind in ("sweep", "comprehension"):
         return _placed_loops(node, place)
     if kind == "test":

@@ -79,3 +79,23 @@ def test_a_limit_can_be_raised(relang_command):
     Path("m.rel").write_text("fn f(n) = if n == 0 then 0 else 1 + f(n - 1)\nshow a = f(3000)")
     assert relang_command("run", "m.rel")[0] == 1
     assert relang_command("run", "m.rel", "--limit", "recursion=4000")[:2] == (0, "a = 3000\n")
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "show y = {{ {lets}; x1500 }}",
+        "system S {{ {lets}; var v in 0..1 }}\nshow y = S.mean(x1500)",
+    ],
+)
+def test_a_long_chain_of_local_definitions(form):
+    lets = "; ".join(f"let x{k} = x{k - 1} + 1" for k in range(1500, 0, -1)) + "; let x0 = 0"
+    assert relang.loads(form.format(lets=lets))["y"].value == 1500
+
+
+@pytest.mark.parametrize("count", [64, 65, 128, 129, 300])
+def test_a_long_chain_keeps_its_meaning(count):
+    model, numbers = relang.loads(""), [str(k) for k in range(1, count + 1)]
+    assert model.evaluate(" + ".join(numbers)).value == count * (count + 1) / 2
+    assert model.evaluate(" - ".join(numbers)).value == 2 - count * (count + 1) / 2
+    assert model.evaluate(" or ".join(["false", "true", *["[1][2] > 0"] * count])).value is True

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
+from relang.compiler.depth import with_room
 from relang.errors import RelangError
 from relang.syntax.tree import Node
 from relang.values.objects import Object, Value
@@ -72,7 +73,7 @@ class BlockNames(Mapping[str, Value]):
                 raise RelangError("names.cycle", name=name, path=path)
             self._active.append(name)
             try:
-                self._values[name] = self._makers[name]()
+                self._values[name] = with_room(self._makers[name])
             finally:
                 self._active.pop()
         return self._values[name]

@@ -8,7 +8,7 @@ import numpy as np
 
 from relang.engines.markov.poisson import poisson_table, upper_tails
 from relang.engines.matrix import Matrix
-from relang.errors import NotApplicable
+from relang.errors import NotApplicable, RelangError
 from relang.values.operations import Array
 from relang.work import checkpoint
 
@@ -27,6 +27,8 @@ class Drift:
         self.is_dense = rates.size <= MOST_DENSE
         self._rate = max(1.02 * float(exits.max()), 1e-3 / shortest)
         self._step = min(0.25 / self._rate, shortest / 64)
+        if not self._step > 0:
+            raise RelangError("markov.out_of_range")
         states = np.arange(rates.size)
         jumps = Matrix(
             rates.size,
@@ -42,6 +44,8 @@ class Drift:
         """For each row, the law after its duration, and the time in each state until then."""
         if not self.is_dense:
             return self._in_pieces(laws, durations)
+        if not float(durations.max(initial=0)) / self._step < math.inf:
+            raise RelangError("markov.out_of_range")
         steps, rest = np.divmod(durations, self._step)
         laws, times = self._uniformised(laws, rest)
         for level in range(math.frexp(steps.max(initial=0))[1]):

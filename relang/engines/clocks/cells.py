@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from relang.engines.clocks.panels import DEGREES, POINTS, WEIGHTS
+from relang.errors import RelangError
 from relang.values.operations import Array
 
 _NORMS = 2.0 * np.arange(DEGREES) + 1
@@ -28,7 +29,10 @@ FROM_HALVES = [
 
 def first_step(fastest: float, span: float) -> float:
     """A step that a Taylor series can take, and so short that long paths take many of them."""
-    return 2.0 ** math.floor(math.log2(span / max(256, 2 * fastest * span)))
+    step = span / max(256, 2 * fastest * span)
+    if not step > 0:
+        raise RelangError("markov.out_of_range")
+    return 2.0 ** math.floor(math.log2(step))
 
 
 class Cells:

@@ -91,6 +91,8 @@ class Elimination:
             factors = _factors_of(renumbered(self._rates, states), self._leaks[states])
             if factors.stuck == complete:
                 return factors, states
+            if factors.stuck > complete:  # only a rate that has overflowed leaves the last state
+                break
             states = np.append(np.delete(states, factors.stuck), states[factors.stuck])
         raise RelangError("markov.out_of_range")
 

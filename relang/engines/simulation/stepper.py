@@ -17,6 +17,7 @@ from relang.errors import RelangError
 from relang.laws.inversion import invert
 from relang.values.operations import Array
 from relang.values.terms import FALSE, ONE, Term
+from relang.work import checkpoint
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -146,6 +147,7 @@ class Stepper:
                 yield number, outcome, rows[taken == outcome]
 
     def advance(self, step: Step) -> None:
+        checkpoint()
         runs = step.runs
         runs.time = runs.time + step.wait
         runs.stalls = (runs.stalls + 1) * (step.wait == 0)
