@@ -308,7 +308,7 @@ class Events:
             return
         if vacation:
             name, again = layout.named("vacation_end"), empty & vacation.repeated
-            ends = self._turning(select(again, VACATION, IDLE))
+            ends = only_if(again, [Branch()]) + only_if(~again, self._turning(IDLE))
             timing = self._timing(name, vacation.duration)
             yield QueueEvent(name, timing, ends, mode.equals(VACATION), span=vacation.span)
         if setup:

@@ -11,7 +11,7 @@ from relang.engines.queues.events import Events, Exit, admission
 from relang.engines.queues.layout import Layout
 from relang.errors import RelangError
 from relang.laws.law import Law, MarkovArrivals
-from relang.values.terms import ONE, ZERO, Term, apply, substitute, total
+from relang.values.terms import ONE, ZERO, Term, apply, rebuilt, substitute, subterms, total
 
 Part = TypeVar("Part")
 
@@ -42,6 +42,16 @@ def with_terms(part: Any, change: Callable[[Term], Term]) -> Any:
     return part
 
 
+def _plainer(term: Term) -> Term:
+    """A condition stands in for its placeholder as a number, and need not stay one."""
+    done: dict[Term, Term] = {}
+    for part in subterms([term]):
+        args = [done[arg] for arg in part.args]
+        is_wrapped = part.op == ">" and args[0].op == "number" and args[1] is ZERO
+        done[part] = args[0].args[0] if is_wrapped else rebuilt(part, args)
+    return done[term]
+
+
 class Lowering:
     """One queue, or the stations of a network, with every placeholder given its meaning."""
 
@@ -59,10 +69,12 @@ class Lowering:
 
     def resolved(self, term: Term) -> Term:
         """The number of servers may read the size, and the number in service reads that."""
+        if term.inputs.isdisjoint(self.meanings):
+            return term
         term = substitute(substitute(term, self.meanings), self.meanings)
         if not term.inputs.isdisjoint(self.meanings):
             raise RelangError("queues.circular_servers")
-        return term
+        return _plainer(term)
 
     def _exits(self, layout: Layout) -> list[list[Exit]]:
         ways = []

@@ -16,6 +16,16 @@ _DECAY_LENGTHS = 36
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
+def _waves(s: Array, places: Array) -> Array:
+    """exp(-s x). An inversion asks at evenly spaced s, and then products are far quicker."""
+    step = (s[-1] - s[0]) / max(len(s) - 1, 1)
+    if not np.allclose(s, s[0] + step * np.arange(len(s)), rtol=1e-15, atol=0):
+        return np.exp(-np.multiply.outer(s, places))
+    factors = np.tile(np.exp(-step * places), (len(s), 1))
+    factors[0] = np.exp(-s[0] * places)
+    return np.cumprod(factors, axis=0, out=factors)
+
+
 @dataclass(frozen=True, eq=False)
 class Stream:
     rate: float
@@ -37,16 +47,14 @@ class Stream:
             return sum(-mass * np.expm1(-s * place) for place, mass in law.atoms()) / s
         if self.has_formula:
             return (1 - law.laplace(s)) / s
-        end = _DECAY_LENGTHS / s.real.min()
+        end = min(_DECAY_LENGTHS / s.real.min(), float(law.support[1]))
         waves = np.linspace(0, end, math.ceil(end * np.abs(s).max() / 8) + 1)
         edges = np.unique(
             [*waves, *waves[1] * 0.25 ** np.arange(20), *self._landmarks.clip(0, end)]
         )
         halves = np.diff(edges)[:, None] / 2
         places = (edges[:-1, None] + halves * (_NODES + 1)).ravel()
-        return np.exp(-np.multiply.outer(s, places)) @ (
-            law.survival(places) * (halves * _WEIGHTS).ravel()
-        )
+        return _waves(s, places) @ (law.survival(places) * (halves * _WEIGHTS).ravel())
 
     @cached_property
     def _landmarks(self) -> Array:

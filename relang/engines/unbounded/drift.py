@@ -6,13 +6,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from relang.engines.process import Immediate, Process, Reward, State, Variable
+from relang.engines.markov.solver import MarkovSolver
+from relang.engines.process import Immediate, Impulse, Process, Reward, State, Variable
 from relang.engines.selection import Analysis
 from relang.engines.solver import Answer
 from relang.engines.state_space import StateSpace, explore
 from relang.engines.unbounded.growth import dynamics, pace
 from relang.engines.unbounded.variants import held, steps, unbounded_variables
-from relang.errors import LimitExceeded, RelangError, Undefined
+from relang.errors import LimitExceeded, NotApplicable, RelangError, Undefined
 from relang.values.programs import evaluate
 from relang.values.terms import ZERO, input_term, select
 
@@ -50,16 +51,33 @@ def _loads(
     placed = [(*s[:position], height, *s[position + 1 :]) for s in starts for height in heights]
     analysis = Analysis(held(process, level, placed))
 
-    def flow(direction: int, height: int) -> float:
+    rises, falls = (_flows(analysis, level, steps(process, level, way), heights) for way in (1, -1))
+    return [
+        up / down if down else math.inf if up else 0.0
+        for up, down in zip(rises, falls, strict=True)
+    ]
+
+
+def _flows(
+    analysis: Analysis, level: Variable, moves: list[Impulse], heights: Sequence[int]
+) -> list[float]:
+    """The long-run rate of the moves at each height. A finite chain gives them all at once."""
+
+    def at(height: int) -> float:
         here = input_term(level.name).equals(height)
-        moves = steps(process, level, direction)
         reward = Reward(
             impulses=tuple(replace(m, amount=select(here, m.amount, ZERO)) for m in moves)
         )
         return float(analysis.ask_exactly(lambda solver: solver.long_run(reward)).value)
 
-    flows = [(flow(1, height), flow(-1, height)) for height in heights]
-    return [up / down if down else math.inf if up else 0.0 for up, down in flows]
+    try:
+        chain = analysis.solver(MarkovSolver.name)
+        assert isinstance(chain, MarkovSolver)
+        law = chain.distribution()
+    except NotApplicable:
+        return list(map(at, heights))
+    flows = law.probabilities * chain.space.reward_rates(Reward(impulses=tuple(moves)))
+    return [float(flows[law.columns[level.name] == height].sum()) for height in heights]
 
 
 def settled_cuts(process: Process, space: StateSpace, cuts: dict[str, int]) -> dict[str, int]:

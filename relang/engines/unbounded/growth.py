@@ -64,21 +64,35 @@ def pace(event: Event) -> Term:
 
 def dynamics(process: Process, level: Variable) -> Growth:
     """The growth of all that moves the process. With degree 0, its levels repeat."""
+    found = _growth_of_events(process.events, level, process.variables)
+    position = process.variables.index(level)
+    start = max(state[position] for state, _ in process.initial)
+    return Growth(max(found.threshold, start), found.degree)
+
+
+@lru_cache(maxsize=16)
+def _growth_of_events(
+    events: tuple[Event, ...], level: Variable, variables: tuple[Variable, ...]
+) -> Growth:
     terms = []
-    for event in process.events:
-        terms.append(select(event.guard, pace(event), ZERO))
+    for event in events:
+        terms.append(select(event.guard, _shape(pace(event)), ZERO))
         for outcome in event.outcomes:
             changes = [
                 value - input_term(name) if name == level.name else value
                 for name, value in outcome.updates
             ]
-            taken = event.guard & (pace(event) > 0) & (outcome.chance > 0)
+            taken = event.guard & (_shape(pace(event)) > 0) & (outcome.chance > 0)
             terms += [select(taken, term, ZERO) for term in (outcome.chance, *changes)]
             terms.append(taken)
-    found = growth(terms, level, process.variables)
-    position = process.variables.index(level)
-    start = max(state[position] for state, _ in process.initial)
-    return Growth(max(found.threshold, start), found.degree)
+    return growth(terms, level, variables)
+
+
+def _shape(term: Term) -> Term:
+    """A rate without its constant factor, so that a sweep of that meets the same term again."""
+    if term.op == "*" and term.args[1].is_constant and term.args[1].data > 0:
+        return term.args[0]
+    return ONE if term.is_constant and term.data > 0 else term
 
 
 @lru_cache(maxsize=4096)
