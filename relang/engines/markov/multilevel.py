@@ -18,22 +18,23 @@ from relang.work import checkpoint
 
 METHOD = "Markov chain, multilevel Gauss-Seidel"
 _TOLERANCE = 4e-10
-_FLOOR_BELOW_CUT_OFF = 1e-24
-_MARGIN = 1e-5
-_FIRST_SWEEPS = 12
-_SWEEPS = 2
-_SWEEPS_WHILE_FAR = 4
-_FAR = 1.0
-_NEAR = 0.05
-_FIRST_REVIEW = 4
-_MOST_DRIFT = 20
-_LEAST_CHANGE = 1e-15
-_MEMORY = 6
-_PATIENCE = 150
-_CHEAP, _CHEAP_IF_SLOW = 0.2, 0.45
-_QUICK, _SLOW = 22, 50
-_SECONDS_PER_ARC = 2e-8
 _SAFETY = 4
+_LEAST_CHANGE = 1e-15
+
+# As shares of the cut-off: the level of the trickle, and of a flow that it cannot disturb.
+_FLOOR_BELOW_CUT_OFF, _MARGIN = 1e-24, 1e-5
+
+# The largest change that a cycle makes in the log of a probability says how near the end is.
+_FAR, _NEAR = 1.0, 0.05
+_FIRST_SWEEPS, _SWEEPS_WHILE_FAR, _SWEEPS = 12, 4, 2
+
+# Counts of cycles.
+_FIRST_REVIEW, _QUICK, _SLOW, _PATIENCE = 4, 22, 50, 150
+_MEMORY = 6
+
+_MOST_DRIFT = 20
+_CHEAP, _CHEAP_IF_SLOW = 0.2, 0.45
+_SECONDS_PER_ARC = 2e-8
 
 
 def iterated_law(chain: Matrix, cut_off: float, allowance: Callable[[], float]) -> Solution | None:
@@ -41,16 +42,16 @@ def iterated_law(chain: Matrix, cut_off: float, allowance: Callable[[], float]) 
 
     None if it does not settle, or is slow and needs more than `allowance()` seconds, roughly.
     """
-    level = Level.of(chain, cut_off * _FLOOR_BELOW_CUT_OFF)
-    law = np.ones(chain.size)
-    with np.errstate(all="ignore"):
-        level.smooth(law, _FIRST_SWEEPS)
-        error = _converge(level, law, allowance)
-    if error is None:
-        return None
-    if _is_one_well(chain, law, cut_off):
-        return Solution(law * (law >= cut_off), error, METHOD, cut_off)
-    return iterated_law(chain, LEAST_CUT_OFF, allowance) if cut_off > LEAST_CUT_OFF else None
+    for least in sorted({cut_off, LEAST_CUT_OFF}, reverse=True):
+        level, law = Level.of(chain, least * _FLOOR_BELOW_CUT_OFF), np.ones(chain.size)
+        with np.errstate(all="ignore"):
+            level.smooth(law, _FIRST_SWEEPS)
+            error = _converge(level, law, allowance)
+        if error is None:
+            break
+        if _is_one_well(level, law, least):
+            return Solution(law * (law >= least), error, METHOD, least)
+    return None
 
 
 def _converge(level: Level, law: Array, allowance: Callable[[], float]) -> float | None:
@@ -164,12 +165,20 @@ class _Accelerator:
         return used
 
 
-def _is_one_well(chain: Matrix, law: Array, cut_off: float) -> bool:
-    """Nothing is known of the balance between likely states that only unlikely ones join."""
+def _is_one_well(level: Level, law: Array, cut_off: float) -> bool:
+    """Whether flows far greater than the trickle join all likely states.
+
+    If they do not, it is the trickle that has set the balance between them.
+    """
+    from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
-    sound = law >= cut_off * _MARGIN
-    if sound.all():
+    least_flow = cut_off * _MARGIN * level.exits.min()
+    if law.min() * level.rates.min() >= least_flow:
         return True
-    parts = connected_components(chain.inward[sound][:, sound], connection="strong")[1]
-    return bool(np.ptp(parts[law[sound] >= cut_off]) == 0)
+    is_sound = level.rates * law.take(level.origins) >= least_flow
+    arrays = is_sound, level.origins.astype(np.int32), level.starts.astype(np.int32)
+    flows = csr_array(arrays, shape=(level.size, level.size))
+    flows.eliminate_zeros()
+    parts = connected_components(flows, connection="weak")[1]
+    return bool(np.ptp(parts[law >= cut_off]) == 0)
