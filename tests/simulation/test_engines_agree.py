@@ -44,7 +44,7 @@ def random_system(seed):
     if kind == "two clocks":
         laws["life"], failing = Weibull(2.0, 1 / rate()), "life"
     if kind == "varying":
-        failing = 4 * rate() * (1 + apply("sin", 2 * input_term(TIME)))
+        failing = rate() * (1 + apply("sin", 2 * input_term(TIME)))
     has_room = n >= 0 if kind == "unbounded" else n < 3
     restarts = either((), ("repair",) if laws else ())
     chance = rate()

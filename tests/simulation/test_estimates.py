@@ -82,7 +82,7 @@ def test_a_probability_near_1_has_the_precision_of_its_opposite():
 def test_a_slow_start_is_waited_out():
     assert covers(
         simulated(process(*queue(1.0, 3.0).events, start=60), precision=0.03).long_run(Reward(n)),
-        2.0,
+        0.5,
         0.035,
     )
 
