@@ -229,14 +229,22 @@ class Law(ABC):
         mean = self.mean()
         if math.isinf(mean):
             return math.inf
-        return self.weighted(partial(_weighted_powers, 2, float(mean), 1.0))
+        return self.weighted(partial(_weighted_powers, 2, self._centre(), 1.0))
+
+    def _centre(self) -> float:
+        """The mean, to within a small share of the width even of a narrow law far from 0."""
+        mean = self.mean()
+        if not error_of(mean) > 1e-10 * np.ptp(self.landmarks or [0.0]):
+            return float(mean)
+        start = float(mean - np.ptp(self.landmarks))
+        return start + float(self.weighted(partial(_weighted_powers, 1, start, 1.0)))
 
     def standardised_moment(self, order: int) -> float:
         """The skewness for order 3, and the kurtosis for order 4."""
         variance = float(self.variance())
         if variance in (0, math.inf):
             raise Undefined("laws.no_spread", variance="infinite" if variance else "zero")
-        return self.weighted(partial(_weighted_powers, order, float(self.mean()), variance**0.5))
+        return self.weighted(partial(_weighted_powers, order, self._centre(), variance**0.5))
 
     def laplace(self, s: Array) -> Array:
         """E exp(-s X), for real or complex s."""

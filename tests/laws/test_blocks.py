@@ -152,3 +152,28 @@ def test_a_censored_fit_is_the_same_however_the_law_is_written(written, built_in
 def test_a_fit_learns_which_parameter_has_the_unit():
     assert FITS.evaluate("fit(by_cdf, records).s").unit == "yr"
     assert FITS.evaluate("fit(exponentiated_exponential, records).rate").unit == "per yr"
+
+
+@pytest.mark.parametrize(
+    "base",
+    [
+        "mixture([0.1, 0.9], [exponential(mean = 50), weibull(shape = 3, scale = 17520)])",
+        "min(wear, gamma(shape = 4, rate = 1))",
+        "max(wear, uniform(0, 4))",
+        "order_statistic(wear, 2, 5)",
+        "wear.truncated(1, 4)",
+        "wear.residual(2)",
+        "wear + 2",
+        "wear.length_biased",
+        "triangular(0, 1, 4)",
+    ],
+)
+def test_a_generator_takes_any_law(base):
+    model = relang.loads(f"""
+        law generated(base) {{ cdf(x) = expm1(base.cdf(x)) / expm1(1) }}
+        let wear = weibull(shape = 3, scale = 3)
+        let base = {base}
+        show means = [generated(base).mean, base.expectation(x => x * exp(base.cdf(x)) / expm1(1))]
+    """)
+    found, expected = model["means"].value
+    assert found == pytest.approx(expected, rel=1e-8, abs=0)

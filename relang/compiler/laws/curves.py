@@ -45,7 +45,10 @@ class Curves(Object):
             except NeedsValue:
                 if np.ndim(x):
                     raise
-        return self.law.formula(form, as_term(x))
+        return self._formula(form, as_term(x))
+
+    def _formula(self, form: Form, x: Term) -> Term:
+        return self.law.formula(form, x)
 
     def _log_hazard(self, x: Value) -> Any:
         log_density, log_survival = self._log_form("log_pdf", x), self._log_form("log_survival", x)

@@ -17,7 +17,8 @@ from relang.errors import LimitExceeded, RelangError, nearest
 from relang.laws.defined.definition import WRITTEN_FORMS, Definition, Written
 from relang.laws.defined.law import DefinedLaw
 from relang.laws.defined.validation import check_agreement, validate
-from relang.laws.formula_law import X, settled
+from relang.laws.formula_law import X, known_cuts, known_lumps, settled, within
+from relang.laws.law import Form, Law
 from relang.syntax.tree import Node
 from relang.values.objects import Value
 from relang.values.terms import NeedsValue, Term, as_term, input_term, substitute
@@ -25,6 +26,27 @@ from relang.values.units import HOUR, PLAIN, UNITS, Unit, magnitude_in, split_un
 
 _POWER_OF_UNIT = {"pdf": -1, "hazard": -1, "quantile": 1}
 _USUAL_UNITS = PLAIN, HOUR, UNITS["km"], UNITS["cycles"]
+
+
+class _Base(LawValue):
+    """A law given to a block. The slope of its tails is its density, whatever their formulas."""
+
+    def _formula(self, form: Form, x: Term) -> Term:
+        if form == "log_pdf":
+            return self.law.formula(form, x)
+        tail = Law.formula(self.law, form, x)
+        return tail if known_lumps(self.law) else within(self.law.support, form, x, tail)
+
+
+def _as_base(value: Value) -> Value:
+    if type(value) is not LawValue or value.law.is_discrete or not known_cuts(value.law):
+        return value
+    return _Base(value.law, value.unit).named(value.name, value.arguments)
+
+
+def _kinks(arguments: Mapping[str, Value]) -> tuple[float, ...]:
+    bases = [value.law for value in arguments.values() if isinstance(value, _Base)]
+    return tuple(x for law in bases for x in (*law.support, *law.breakpoints(), *dict(law.atoms())))
 
 
 class Forms:
@@ -42,6 +64,7 @@ class Forms:
 
     def law_of(self, arguments: Mapping[str, Value]) -> LawValue:
         """The unit of the variable is the one in which the formulas make sense."""
+        arguments = {name: _as_base(value) for name, value in arguments.items()}
         numbers = {
             name: magnitude
             for name, value in arguments.items()
@@ -107,9 +130,10 @@ class Forms:
             )
         if not isinstance(support[0], Term) and support[0] >= 0:
             positive.add(X)
+        definition = Definition(written, frozenset(positive))
         return DefinedLaw(
-            Definition(written, frozenset(positive)), values, (support[0], support[1])
-        )
+            definition, values, (support[0], support[1]), _kinks(arguments)
+        ).narrowed()
 
     def _ends(self, scope: Scope, unit: Unit) -> list[Term]:
         if self._support is None:

@@ -31,11 +31,19 @@ if TYPE_CHECKING:
 
 
 class DefinedLaw(FormulaLaw):
-    """`parameters` gives a number or a term for each input of the definition but `X`."""
+    """`parameters` gives a number or a term for each input of the definition but `X`.
+
+    `kinks` are those of any laws that its terms hide.
+    """
 
     def __init__(
-        self, definition: Definition, parameters: Mapping[str, Any], support: tuple[Any, Any]
+        self,
+        definition: Definition,
+        parameters: Mapping[str, Any],
+        support: tuple[Any, Any],
+        kinks: tuple[float, ...] = (),
     ) -> None:
+        self.kinks = kinks
         self.definition, self.parameters, self.support = definition, dict(parameters), support
         inputs = frozenset().union(*(term.inputs for term in definition.forms.values()))
         self.is_symbolic = not inputs <= {VARIABLE, *parameters} or any(
@@ -43,13 +51,24 @@ class DefinedLaw(FormulaLaw):
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return DefinedLaw, (self.definition, self.parameters, self.support)
+        return DefinedLaw, (self.definition, self.parameters, self.support, self.kinks)
 
     @cached_property
     def numbers(self) -> Evaluation:
         if self.is_symbolic:
             raise NeedsValue
         return Evaluation(self.definition, self.parameters, self.support)
+
+    def narrowed(self) -> DefinedLaw:
+        """The same law, less any stretch beyond its kinks that has no probability."""
+        if self.is_symbolic or not self.kinks or "cdf" not in self.definition.formulas:
+            return self
+        (low, high), ends = self.support, (min(self.kinks), max(self.kinks))
+        cdf = self.definition.formulas["cdf"].as_written
+        first, last = self.numbers.with_bounds(cdf, np.array(ends))[0]
+        low = ends[0] if first == 0 and low < ends[0] < high else low
+        high = ends[1] if abs(last - 1) < 1e-15 and low < ends[1] < high else high
+        return DefinedLaw(self.definition, self.parameters, (low, high), self.kinks)
 
     def _at(self, term: Term, x: Term) -> Term:
         return substitute(term, {**self.parameters, VARIABLE: x})
@@ -98,7 +117,7 @@ class DefinedLaw(FormulaLaw):
 
     @cached_property
     def _breakpoints(self) -> tuple[float, ...]:
-        places: set[float] = set()
+        places = set(self.kinks)
         for name, term in self.definition.forms.items():
             if name != "quantile":
                 places |= {float(settled(self._at(join, X))) for join in joins(term, VARIABLE)}

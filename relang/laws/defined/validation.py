@@ -133,7 +133,7 @@ def check_agreement(law: DefinedLaw) -> None:
         return
     first = next(name for name in forms if name != "quantile")
     alone = replace(law.definition, written=((first, forms[first]),))
-    reference = DefinedLaw(alone, law.parameters, law.support)
+    reference = DefinedLaw(alone, law.parameters, law.support, law.kinks)
     chances = np.array([0.03, 0.3, 0.6, 0.97])
     x = reference.quantile(chances)
     expected = {
