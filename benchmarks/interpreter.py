@@ -44,6 +44,17 @@ show a{k} = cost{k}(S{k}.availability)
     )
 
 
+def long_chain(lines: int) -> str:
+    steps = (f"let x{k} = x{k - 1} / 2 + max({k}, 3 * x{k // 2})\n" for k in range(1, lines))
+    return f"param x0 = 1\n{''.join(steps)}"
+
+
+def long_diagram(lines: int) -> str:
+    last = lines // 2
+    arcs = (f"s{k} -> s{k + 1} at {k + 1} * lam\ns{k + 1} -> s{k} at 1\n" for k in range(last))
+    return f"param lam = 0.01\nsystem S {{\nstates s0..s{last}\n{''.join(arcs)}up when s0\n}}"
+
+
 def row(work: str, ours: Run, peer: str, theirs: Run) -> list[str]:
     times = (f"{each.seconds:.2f} s" for each in (ours, theirs))
     return [work, next(times), peer, next(times), f"{ours.seconds / theirs.seconds:.2f}"]
@@ -62,6 +73,10 @@ def main(folder: Path) -> None:
     checks = [
         run_relang("check", model("long.rel", long_model(n)), repeats=3) for n in (10_000, 100_000)
     ]
+    chain, diagram = (
+        run_relang("check", model("long.rel", shape(10_000)), repeats=3)
+        for shape in (long_chain, long_diagram)
+    )
     alone, shared = (run_model(model("study.rel", STUDY), "--jobs", jobs) for jobs in (1, 2))
     if alone.output != shared.output:
         sys.exit("the study differs between one worker and two")
@@ -71,6 +86,8 @@ def main(folder: Path) -> None:
             row("run a ten-state model", small, "`import scipy.sparse.linalg`", scipy),
             row("sweep it over 1,000 points", sweep, "one run", small),
             row("check 10,000 lines", checks[0], "one run", small),
+            row("check 10,000 plain definitions", chain, "one run", small),
+            row("check a diagram of 10,000 arcs", diagram, "one run", small),
             row("check 100,000 lines", checks[1], "10,000 lines", checks[0]),
             row("a long study on two workers", shared, "one worker", alone),
         ],

@@ -39,8 +39,8 @@ def first_answer(routes: Routes[Result]) -> tuple[str, Result]:
         except NotApplicable as refusal:
             if len(routes) == 1:
                 raise
-            refusals.append(f"{name}: {refusal.message}")
-    raise NotApplicable("methods.none_applies", refusals="; ".join(refusals))
+            refusals.append(f"\n  - {name}: {refusal.message}")
+    raise NotApplicable("methods.none_applies", refusals="".join(refusals))
 
 
 @contextmanager

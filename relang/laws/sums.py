@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from relang.errors import RelangError
 from relang.laws.density import DensityLaw
 from relang.laws.discrete import Finite
 from relang.laws.formula_law import (
@@ -207,6 +208,8 @@ class Convolution(_Sum, DensityLaw):
 
     @cached_property
     def landmarks(self) -> tuple[float, ...]:
+        if not (self.first.landmarks and self.second.landmarks):
+            raise RelangError("results.overflow")
         a, b = (np.quantile(law.landmarks, [0, 0.5, 1]) for law in (self.first, self.second))
         below, above = np.hypot(np.diff(a), np.diff(b))
         return tuple((a[1] + b[1] + np.array([-below, 0.0, above])).tolist())

@@ -78,6 +78,8 @@ def _edges(function: Callable[[Array], Array], axis: _Axis, landmarks: Sequence[
     limits = axis.limits()
     marks = [x for x in landmarks if axis.low < x < axis.high]
     edges = np.clip(axis.to_u(np.array(marks)) if marks else [0.0], *limits).tolist()
+    if np.isnan([*limits, *edges]).any():
+        raise RelangError("results.overflow")
     for limit, u, step in ((limits[0], min(edges), -1.0), (limits[1], max(edges), 1.0)):
         while u != limit:
             u, step = np.clip(u + step, *limits), 2 * step

@@ -157,20 +157,23 @@ class _Parser:
         tables = self.tables
         if token.kind == "SIGN":
             return token.text
-        following = self.tokens[self.position + 1 : self.position + 3]
         if token.kind == "BREAK":
-            return BREAK if self._ends_line(stack, following) else None
+            return BREAK if self._ends_line(stack, self._following()) else None
         terminals = readings(token, tables)
         if len(terminals) > 1:
             terminals = [t for t in terminals if t in tables.actions[stack[-1]]] or terminals
         if len(terminals) > 1:
             stacks = {t: taken for t in terminals if (taken := after(stack, t, tables))}
+            following = self._following()
             ahead = following if following and following[0].kind == "BREAK" else following[:1]
             fitting = [t for t in stacks if can_take(stacks[t], ahead, tables)]
             terminals = fitting or list(stacks) or terminals
         if token.kind == "NAME" and terminals[0] == token.text:
             self.keywords.append(token.start)
         return terminals[0]
+
+    def _following(self) -> list[Token]:
+        return self.tokens[self.position + 1 : self.position + 3]
 
     def _ends_line(self, stack: list[int], following: list[Token]) -> bool:
         ended = after(stack, BREAK, self.tables)

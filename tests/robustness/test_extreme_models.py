@@ -111,6 +111,8 @@ TWO_STATIONS = """network N { station a at %s; station b after %s; population 3 
     ("text", "expected"),
     [
         ("show normal(1e308, 0.1).entropy", "results.overflow"),
+        ("show (pareto(0.5, 1e308) + gamma(shape = 1.5, mean = 2.5)).mode", "results.overflow"),
+        ("show (uniform(0, 1) + exponential(rate = 1e-320)).median", "results.overflow"),
         (TWO_STATIONS % (20, "uniform(0, 1e-320)"), "markov.out_of_range"),
         (TWO_STATIONS % (1e308, "uniform(0, 20)"), "markov.out_of_range"),
         (TWO_CALENDARS % (1.79e308, 1, "availability"), "markov.out_of_range"),
@@ -119,6 +121,10 @@ TWO_STATIONS = """network N { station a at %s; station b after %s; population 3 
 )
 def test_numbers_beyond_the_engines(text, expected):
     assert outcome(text, relang.Limits(seconds=1 if "seconds" in expected else 60)) == expected
+
+
+def test_a_density_at_a_support_that_starts_next_to_zero():
+    assert outcome("show pareto(0.5, 1e-320).pdf(1e-320)") != "results.too_deep"
 
 
 @pytest.mark.parametrize("kind", MODELS)

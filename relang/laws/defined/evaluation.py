@@ -120,6 +120,7 @@ class Evaluation:
         """A density at an end of the support is what it tends to there."""
         inward = 1 if end == self.support[0] else -1
         steps = np.array([1e-9, 1e-13]) * abs(end) if end else np.array([1e-50, 1e-100])
+        steps = np.maximum(steps, np.array([1024, 1]) * math.ulp(end))
         near, nearer = self.logs(name, end + inward * steps)
         if near == nearer or abs(near - nearer) < 1e-6:
             return float(nearer)
