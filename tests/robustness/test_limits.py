@@ -99,3 +99,16 @@ def test_a_long_chain_keeps_its_meaning(count):
     assert model.evaluate(" + ".join(numbers)).value == count * (count + 1) / 2
     assert model.evaluate(" - ".join(numbers)).value == 2 - count * (count + 1) / 2
     assert model.evaluate(" or ".join(["false", "true", *["[1][2] > 0"] * count])).value is True
+
+
+def test_a_diagram_of_many_arcs_is_the_chain_that_it_spells_out():
+    rest = "var on = true\nevent flip at 1 { on = not on }"
+    arcs = "\n".join(f"s{k} -> s{k + 1} at 2 when on; s{k + 1} -> s{k} at 1.01" for k in range(300))
+    model = relang.loads(
+        f"""system Long {{ states s0..s300\n{arcs}\n{rest}\nup when s7 }}
+        system Short {{ var n in 0..300\n{rest}\nup when n == 7
+          event grow at 2 when on and n < 300 {{ n += 1 }}
+          event shrink at 1.01 when n > 0 {{ n -= 1 }} }}"""
+    )
+    found, expected = (model.evaluate(f"{name}.availability").value for name in ("Long", "Short"))
+    assert found == pytest.approx(expected, rel=1e-9, abs=0)

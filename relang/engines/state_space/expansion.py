@@ -10,10 +10,10 @@ import numpy as np
 
 from relang.engines.process import Immediate, Process
 from relang.engines.state_space.firing import Firing
+from relang.engines.state_space.guards import Guards
 from relang.engines.state_space.keys import Rows
 from relang.engines.state_space.steps import step_from
 from relang.values.operations import Array
-from relang.values.programs import Program
 from relang.values.terms import FALSE, Term
 
 
@@ -47,15 +47,14 @@ class _Group:
     """Events that compete with each other, with their guards compiled together."""
 
     def __init__(self, process: Process, numbers: list[int]) -> None:
-        self.process, self.numbers = process, numbers
-        self.guards = Program([process.events[number].guard for number in numbers])
+        self.process = process
+        guards = {number: process.events[number].guard for number in numbers}
+        self.guards = Guards(guards, {variable.name for variable in process.variables})
 
     def firings(self, rows: Rows) -> Iterator[tuple[int, Array, Firing]]:
-        for number, holds in zip(self.numbers, self.guards(rows), strict=True):
-            enabled = holds.nonzero()[0] if np.ndim(holds) else np.arange(rows.count * holds)
-            if len(enabled):
-                event = self.process.events[number]
-                yield number, enabled, Firing(self.process, event, rows.take(enabled))
+        for number, enabled in self.guards.enabled(rows):
+            event = self.process.events[number]
+            yield number, enabled, Firing(self.process, event, rows.take(enabled))
 
 
 class Expander:
