@@ -19,7 +19,7 @@ def row(size: int, start_up: float, model: Path) -> list[str]:
     return [
         f"kanban {size}",
         f"{float(building.output):,.0f}",
-        f"{(building.seconds - start_up) / TRANSITIONS[size] * 1e9:.0f} ns",
+        f"{(building.cpu_seconds - start_up) / TRANSITIONS[size] * 1e9:.0f} ns",
         f"{solving.seconds:.1f} s",
         f"{solving.megabytes:,.0f} MB",
         f"{solving.result('long_run'):.9f}",
@@ -29,7 +29,7 @@ def row(size: int, start_up: float, model: Path) -> list[str]:
 def main(folder: Path) -> None:
     model = folder / "kanban.rel"
     model.write_text((MODELS / "kanban.rel").read_text() + BALANCE)
-    start_up = built("kanban", 1, repeats=3).seconds
+    start_up = built("kanban", 1, repeats=3).cpu_seconds
     header = ["model", "states", "build per transition", "build and solve", "memory", "throughput"]
     print_table(header, [row(size, start_up, model) for size in TRANSITIONS])
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from relang.engines.markov.kernels import compiled, unsigned
-from relang.engines.matrix import Matrix, sums_by
+from relang.engines.matrix import sums_by
 from relang.values.operations import Array
 
 _TINY = 1e-300
@@ -28,11 +30,10 @@ class Level:
         self._merger: _Merger | None = None
 
     @classmethod
-    def of(cls, chain: Matrix, floor: float) -> Level:
-        """The trickles hold the rarest states at about `floor`."""
-        inward, exits = chain.inward, chain.row_sums()
+    def of(cls, inward: Any, exits: Array, floor: float) -> Level:
+        """From a `csr_array` of the rates into each state. The rarest are held at about `floor`."""
         starts, origins = unsigned(inward.indptr), unsigned(inward.indices)
-        trickles = np.full(chain.size, floor * exits.min())
+        trickles = np.full(len(exits), floor * exits.min())
         return cls(starts, origins, inward.data, exits + trickles.sum(), trickles)
 
     def sweep(self, law: Array, direction: int) -> None:

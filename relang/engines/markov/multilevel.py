@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -32,26 +33,44 @@ _FIRST_SWEEPS, _SWEEPS_WHILE_FAR, _SWEEPS = 12, 4, 2
 _FIRST_REVIEW, _QUICK, _SLOW, _PATIENCE = 4, 22, 50, 150
 _MEMORY = 6
 
+_MOST_COPIED_ARCS = 40_000_000
 _MOST_DRIFT = 20
 _CHEAP, _CHEAP_IF_SLOW = 0.2, 0.45
 _SECONDS_PER_ARC = 2e-8
 
 
 def iterated_law(chain: Matrix, cut_off: float, allowance: Callable[[], float]) -> Solution | None:
-    """For one closed class. Probabilities below `cut_off` become 0.
+    """Every state must lead to the first. Probabilities below `cut_off` become 0.
 
     None if it does not settle, or is slow and needs more than `allowance()` seconds, roughly.
     """
+    inward, exits, places = _in_sweeping_order(chain)
     for least in sorted({cut_off, LEAST_CUT_OFF}, reverse=True):
-        level, law = Level.of(chain, least * _FLOOR_BELOW_CUT_OFF), np.ones(chain.size)
+        level, law = Level.of(inward, exits, least * _FLOOR_BELOW_CUT_OFF), np.ones(chain.size)
         with np.errstate(all="ignore"):
             level.smooth(law, _FIRST_SWEEPS)
             error = _converge(level, law, allowance)
         if error is None:
             break
         if _is_one_well(level, law, least):
-            return Solution(law * (law >= least), error, METHOD, least)
+            return Solution((law * (law >= least))[places], error, METHOD, least)
     return None
+
+
+def _in_sweeping_order(chain: Matrix) -> tuple[Any, Array, Array | slice]:
+    """The rates into and out of each state, and the new place of each.
+
+    In order of their distance to the first state, one sweep carries probability all the way there,
+    whatever the order of the variables. The very largest chains are spared the copy.
+    """
+    if len(chain.sources) > _MOST_COPIED_ARCS:
+        return chain.inward, chain.row_sums(), slice(None)
+    states = chain.ways_to_first[0]
+    places = np.empty(chain.size, dtype=np.int32)
+    places[states] = np.arange(chain.size)
+    inward = chain.inward[states]
+    inward.indices = places[inward.indices]
+    return inward, chain.row_sums()[states], places
 
 
 def _converge(level: Level, law: Array, allowance: Callable[[], float]) -> float | None:

@@ -158,7 +158,7 @@ class PassageLaw(Law):
                     )
                 break
         phases = self.phase_type()
-        return phases and Phases(phases.initial, phases.generator)
+        return Phases(phases.initial, phases.generator) if phases else None
 
     def _curves(self, x: Array) -> Array:
         found = self._passage.reached(np.ravel(x).astype(float))
