@@ -35,7 +35,6 @@ JOBS: dict[str, tuple[int, Callable[[int], str]]] = {
     ),
     "results": (1000, lambda n: each(n, "show @ * 2")),
     "overrides": (300, lambda n: each(n, "param p@ = 1\nlet x@ = p@\nshow x@ with (p@ = 2)")),
-    "warnings": (500, lambda n: each(n, "let x@ = 0\nparam p@ = 1") + "\nshow 1"),
     "table": (3000, lambda n: f"param p = 1\nlet q = p\ntable a = q^2 over p in 1..{n}"),
     "undefined cells": (100, lambda n: f"table a = root(x^2 + p over x in 0..1) over p in 1..{n}"),
     "diagram": (

@@ -58,7 +58,7 @@ class Checker:
 
     def check(self, definition: Definition) -> list[Diagnostic]:
         """What is wrong with a definition. Its errors are also left on it."""
-        found = []
+        found: list[Diagnostic] = []
         try:
             found.extend(self._faults(definition))
         except RelangError as error:

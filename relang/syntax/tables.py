@@ -113,10 +113,10 @@ def _generate(grammar: str) -> dict[str, Any]:
     from lark.common import ParserConf
     from lark.parsers.lalr_analysis import LALR_Analyzer, Shift
 
-    loaded = Lark(grammar, parser=None, lexer="basic", maybe_placeholders=True)  # type: ignore[arg-type]
+    loaded = Lark(grammar, parser=None, lexer="basic", maybe_placeholders=True)
     analyzer = LALR_Analyzer(ParserConf(loaded.rules, {}, ["start"]), strict=True)
     analyzer.compute_lalr()
-    table = analyzer.parse_table
+    table: Any = analyzer.parse_table
 
     literals = {t.name: t.pattern.value for t in loaded.terminals if t.pattern.type == "str"}
     origins = {rule.origin.name for rule in loaded.rules}

@@ -112,3 +112,10 @@ def test_a_diagram_of_many_arcs_is_the_chain_that_it_spells_out():
     )
     found, expected = (model.evaluate(f"{name}.availability").value for name in ("Long", "Short"))
     assert found == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_a_flood_of_like_warnings_is_cut_short(relang_command, tmp_path):
+    (tmp_path / "m.rel").write_text("table a = root(x^2 + p over x in 0..1) over p in 1..20")
+    status, _, errors = relang_command("run", "m.rel")
+    assert (status, errors.count("is undefined at")) == (0, 5)
+    assert "15 more like these" in errors

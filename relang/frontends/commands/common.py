@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from functools import cache
+from itertools import groupby
 from pathlib import Path
 
 from relang.display.pictures import FORMATS
@@ -27,6 +28,7 @@ from relang.syntax.sources import source_from_bytes
 from relang.work import Limits, Work, Workers, current_work, working
 
 STANDARD_INPUT = "-"
+_MOST_ALIKE = 5
 _LIMITS = [limit.name for limit in fields(Limits)]
 
 
@@ -180,6 +182,10 @@ def chosen_results(program: Program, only: list[str] | None) -> dict[str, Defini
 def report(diagnostics: Iterable[Diagnostic]) -> int:
     """Print them, and return the exit status that they call for."""
     diagnostics = in_text_order(list(diagnostics))
-    for diagnostic in diagnostics:
-        print(diagnostic, file=sys.stderr)
+    for (_, span, severity), run in groupby(diagnostics, lambda d: (d.code, d.span, d.severity)):
+        alike = list(run)
+        if len(alike) > _MOST_ALIKE + 1:
+            facts = {"count": len(alike) - _MOST_ALIKE}
+            alike[_MOST_ALIKE:] = [Diagnostic("results.more_alike", span, facts, severity)]
+        print(*alike, sep="\n", file=sys.stderr)
     return FAILED if any(d.severity == "error" for d in diagnostics) else DONE
