@@ -119,3 +119,17 @@ def test_a_flood_of_like_warnings_is_cut_short(relang_command, tmp_path):
     status, _, errors = relang_command("run", "m.rel")
     assert (status, errors.count("is undefined at")) == (0, 5)
     assert "15 more like these" in errors
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs a cap on the address space")
+def test_cut_sets_under_a_cap_on_memory(tmp_path):
+    model = "structure B { part p[4] = 0.5; works when atleast(2, p) }\nshow n = B.cut_set_count"
+    (tmp_path / "m.rel").write_text(model)
+    command = ["sh", "-c", 'ulimit -v 2000000; exec "$@"', "sh", sys.executable, "-m", "relang"]
+    done = subprocess.run(
+        [*command, "run", tmp_path / "m.rel"],
+        capture_output=True,
+        text=True,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+    )
+    assert done.stdout.startswith("n = 4"), done.stderr

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -19,6 +20,9 @@ from relang.work import checkpoint, current_work
 
 Function = Any
 """A function held by a manager: OxiDD's kinds of diagram share no base class."""
+
+# OxiDD would reserve 1 GB of stack for each manager, and abort under a cap on the address space.
+os.environ.setdefault("OXIDD_STACK_SIZE", str(2**27))
 
 
 def node_limit() -> int:
