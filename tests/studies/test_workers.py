@@ -92,7 +92,10 @@ def test_ctrl_c_stops_cleanly(tmp_path):
     process = started(tmp_path, 5000, "--jobs", "2")
     workers = busy_workers(process)
     os.killpg(process.pid, signal.SIGINT)
-    assert (process.communicate()[1], process.returncode) == ("relang: interrupted\n", 130)
+    assert (process.communicate(timeout=60)[1], process.returncode) == (
+        "relang: interrupted\n",
+        130,
+    )
     assert psutil.wait_procs(workers, timeout=30)[1] == []
 
 
