@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from relang.errors import Undefined
+from relang.errors import RelangError, Undefined
 from relang.laws.law import INTEGRATION, Law
 from relang.values.measured import error_of, measured
 from relang.values.operations import Array
@@ -38,6 +38,8 @@ def _is_peak(law: Law, places: Array) -> bool:
 
 def _summit(law: Law, low: float, high: float) -> float:
     """A summit is too flat to find by its height, so the last step finds where the slope is 0."""
+    if not 1e-305 < high - low < math.inf:
+        raise RelangError("results.overflow")
     places = np.linspace(low, high, 33)
     heights = law.log_pdf(places)
     best = int(np.clip(heights.argmax(), 1, len(places) - 2))

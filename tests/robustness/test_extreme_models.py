@@ -35,7 +35,8 @@ FORMS = {
     "of_system": "<of_any>|<of_any>|<of_any>|<of_any>|downtime(<x>)",
     "of_any": """availability|availability(at = <x>)|availability(during = 0..<x>)|mttf|mttr
         reliability(<x>)|failure_frequency|lifetime.quantile(<p>)|lifetime.sd""",
-    "standby": "|standby cold|standby warm at <x>|switchover <delay>|common cause <p>",
+    "standby": """|standby cold|standby warm at <x>|standby cold; switchover <delay>
+        common cause <p>""",
     "upkeep": """||revealed by proof|revealed by proof|replaced at age <x>|replaced every <x>
         covered with <p>; else reboots <delay>""",
     "feature": """|capacity <n>|capacity 9|renege at <x>|balk with <p>|feedback with <p>
@@ -113,6 +114,7 @@ TWO_STATIONS = """network N { station a at %s; station b after %s; population 3 
         ("show normal(1e308, 0.1).entropy", "results.overflow"),
         ("show (pareto(0.5, 1e308) + gamma(shape = 1.5, mean = 2.5)).mode", "results.overflow"),
         ("show (uniform(0, 1) + exponential(rate = 1e-320)).median", "results.overflow"),
+        ("show lognormal(median = 1e-320, sigma = 3).mode", "results.overflow"),
         (TWO_STATIONS % (20, "uniform(0, 1e-320)"), "markov.out_of_range"),
         (TWO_STATIONS % (1e308, "uniform(0, 20)"), "markov.out_of_range"),
         (TWO_CALENDARS % (1.79e308, 1, "availability"), "markov.out_of_range"),
