@@ -54,7 +54,8 @@ class Cluster:
         while pending and time.monotonic() - last_seen < _SECONDS_WITHOUT_WORKERS:
             checkpoint()
             time.sleep(0.02)
-            last_seen = time.monotonic() if self._threads() else last_seen
+            if time.monotonic() - last_seen > _SECONDS_WITHOUT_WORKERS / 5 and self._threads():
+                last_seen = time.monotonic()
             for number in [number for number, future in pending.items() if future.done()]:
                 yield from self._fetched(number, pending)
         if pending:
