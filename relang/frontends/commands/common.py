@@ -135,10 +135,13 @@ def models_in(path: Path) -> list[Path]:
 def seldom_collecting() -> Iterator[None]:
     """For work that keeps most of what it makes, which Python would search for cycles in vain."""
     usual = gc.get_threshold()
-    gc.set_threshold(1_000_000)
+    gc.set_threshold(3_000_000)
     try:
         yield
     finally:
+        # Together these make every object old, so that the next collection passes them by.
+        gc.freeze()
+        gc.unfreeze()
         gc.set_threshold(*usual)
 
 
