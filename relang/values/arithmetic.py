@@ -9,7 +9,7 @@ import numpy as np
 from relang.errors import RelangError, Undefined
 from relang.values.comparison import compared
 from relang.values.dates import DATE, unit_of_date_sum
-from relang.values.lists import Range, as_value, described, is_list, items_of, list_of
+from relang.values.lists import Range, as_value, described, is_list, is_symbolic, items_of, list_of
 from relang.values.measured import Measured, error_of
 from relang.values.objects import Object, Value
 from relang.values.operations import COMPARISONS, CONNECTIVES, QUICK, array_function
@@ -54,6 +54,11 @@ def _on_other_kinds(op: str, operands: tuple[Value, ...]) -> Value:
 
 def _item_by_item(op: str, operands: tuple[Value, ...]) -> Value:
     lists = {k: items_of(x) for k, x in enumerate(operands) if is_list(x)}
+    if len(lists) > 1 and is_symbolic(operands):
+        # A list goes with each row of a matrix, as it will when the terms are numbers.
+        shapes = {k: _shape(operands[k]) for k in lists}
+        inner = max(shapes.values(), key=len)[1:]
+        lists = {k: items for k, items in lists.items() if shapes[k] != inner[-len(shapes[k]) :]}
     lengths = [len(items) for items in lists.values()]
     if len(set(lengths)) > 1:
         raise RelangError("values.lengths", left=min(lengths), right=max(lengths))
@@ -61,6 +66,15 @@ def _item_by_item(op: str, operands: tuple[Value, ...]) -> Value:
         operate(op, *(lists[k][row] if k in lists else x for k, x in enumerate(operands)))
         for row in range(lengths[0])
     )
+
+
+def _shape(value: Value) -> tuple[int, ...]:
+    """The length of each level of a list, as far down as its items are alike."""
+    if not isinstance(value, tuple):
+        magnitude = split_unit(value)[0]
+        return magnitude.shape if isinstance(magnitude, np.ndarray) else ()
+    shapes = set(map(_shape, value))
+    return (len(value), *shapes.pop()) if len(shapes) == 1 else (len(value),)
 
 
 def _check_conditions(op: str, operands: tuple[Value, ...]) -> None:

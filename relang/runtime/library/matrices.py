@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from relang.errors import RelangError, Undefined
 from relang.runtime.library.summaries import sum_
 from relang.values.arithmetic import operate
-from relang.values.lists import array_of, described, is_list, is_symbolic, items_of
+from relang.values.lists import array_of, described, is_list, is_symbolic, items_of, list_of
 from relang.values.objects import Value
 from relang.values.operations import Array
 from relang.values.units import Unit, with_unit
@@ -35,12 +37,20 @@ def _square(name: str, value: Value) -> tuple[Array, Unit]:
 def dot(left: Value, right: Value) -> Value:
     """The matrix product, or the inner product of two lists. `*` works item by item."""
     if is_symbolic((left, right)):
-        return sum_(operate("*", left, right))
+        return _dot_of_terms(items_of(left), items_of(right))
     (a, unit), (b, other) = _array("dot", left), _array("dot", right)
     if a.shape[-1] != b.shape[0]:
         raise RelangError("values.lengths", left=a.shape[-1], right=b.shape[0])
     check_items(np.prod(a.shape[:-1] + b.shape[1:], dtype=float), "this matrix")
     return with_unit(a @ b, unit * other)
+
+
+def _dot_of_terms(left: Sequence[Value], right: Sequence[Value]) -> Value:
+    if any(map(is_list, left)):
+        return list_of(_dot_of_terms(items_of(row), right) for row in left)
+    if len(left) != len(right):
+        raise RelangError("values.lengths", left=len(left), right=len(right))
+    return sum_(tuple(operate("*", a, b) for a, b in zip(left, right, strict=True)))
 
 
 def transpose(matrix: Value) -> Value:
