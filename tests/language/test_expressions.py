@@ -77,6 +77,11 @@ def test_statistics_match_numpy():
     np.testing.assert_allclose(found, expected, rtol=1e-12)
 
 
+def test_quantiles_next_to_an_infinite_item():
+    found = relang.loads("").evaluate("quantile([1, 2, inf], [0.25, 0.5, 0.75, 1])").value
+    np.testing.assert_array_equal(found, [1.5, 2, np.inf, np.inf])
+
+
 @pytest.mark.parametrize(
     ("expression", "value", "unit"),
     [

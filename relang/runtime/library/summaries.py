@@ -154,7 +154,11 @@ def quantile(items: Value, p: float | Array) -> Value:
         raise RelangError(
             "calls.wanted", name="quantile", argument="p", wanted="from 0 to 1", found=p
         )
-    return with_unit(np.quantile(numbers, p, axis=0), unit)
+    found = np.quantile(numbers, p, axis=0)
+    if np.isinf(numbers).any():  # NumPy's interpolation next to one meets 0 * inf or inf - inf
+        low, high = (np.quantile(numbers, p, axis=0, method=end) for end in ("lower", "higher"))
+        found = np.select([low == high, np.isinf(low) | np.isinf(high)], [low, low + high], found)
+    return with_unit(found, unit)
 
 
 def covariance(x: Value, y: Value) -> Value:
