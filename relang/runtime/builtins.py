@@ -64,10 +64,8 @@ def _signature(function: Callable[..., Any], is_method: bool) -> Signature:
     )
     signature = Signature()
     for parameter in parameters:
-        name, wanted = (
-            parameter.name.removesuffix("_"),
-            alternatives(hints.get(parameter.name, Any)),
-        )
+        name = parameter.name.removesuffix("_")
+        wanted = alternatives(hints.get(parameter.name, Any))
         signature.python_names[name] = parameter.name
         if parameter.kind <= parameter.POSITIONAL_OR_KEYWORD:
             signature.before_more.append(name)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -93,7 +92,7 @@ class Sweep:
             steps = []
             for point in points:
                 steps.append(self.steps(point, grid))
-                check_items(math.prod((len(points), len(steps[-1]))), "this sweep")
+                check_items(len(points) * len(steps[-1]), "this sweep")
             points = [(*p, x) for p, values in zip(points, steps, strict=True) for x in values]
         return points
 

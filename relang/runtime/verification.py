@@ -87,7 +87,7 @@ def verified(fresh: Callable[[], Program], name: str) -> Verdict:
         return Verdict("failed", first)
     if not witness.count:
         return Verdict("unchecked", first, reason=_worded("no_second"))
-    with working(replace(current_work(), warnings=[])):
+    with working(current_work().without_warnings()):
         verdict, answers = _cross_examined(first, witness)
         if verdict.checked < verdict.asked:
             return verdict

@@ -102,10 +102,7 @@ class _Layout:
 
     def space(self, line: _Line) -> None:
         tokens = line.tokens
-        line.gaps = [
-            0,
-            *(self._gap(left, right) for left, right in pairwise(tokens)),
-        ]
+        line.gaps = [0, *(self._gap(left, right) for left, right in pairwise(tokens))]
         for k, token in enumerate(tokens[1:-1], 1):
             is_tight = tokens[k - 1].end == token.start and token.end == tokens[k + 1].start
             if token.text in _SPACED_AT_WILL and is_tight and tokens[k + 1].kind != "COMMENT":

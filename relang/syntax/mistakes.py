@@ -39,14 +39,14 @@ def diagnose(
     if len(tokens) == 1:
         near = nearest(token.text, expected & tables().keywords)
         return RelangError("syntax.statement", span, word=token.text, near=near)
-    starts_line = token.kind == "BREAK" or (len(tokens) > 1 and tokens[-2].kind == "BREAK")
+    starts_line = token.kind == "BREAK" or tokens[-2].kind == "BREAK"
     if (starts_line or opening is None) and (error := _unclosed(source, tokens, expected)):
         return error
     if opening and (error := _unknown_opening(source, tokens[-2], opening)):
         return error
     if token.text in RESERVED and NAME in expected and "<NUMBER>" not in expected:
         return RelangError("syntax.reserved", span, word=token.text)
-    if len(tokens) > 1 and (error := _slip(tokens[-2], token, span, expected)):
+    if error := _slip(tokens[-2], token, span, expected):
         return error
     found = "the end of the file" if token.kind == "BREAK" else f"`{token.text}`"
     near = nearest(token.text, expected & tables().keywords) if token.kind == "NAME" else ""

@@ -128,7 +128,8 @@ def _generate(grammar: str) -> dict[str, Any]:
     lookaheads: dict[tuple[str, ...], int] = {}
     states = []
     for state in range(len(table.states)):
-        shifts, reductions = {}, {}  # type: dict[str, int], dict[int, list[str]]
+        shifts: dict[str, int] = {}
+        reductions: dict[int, list[str]] = {}
         for symbol, (action, target) in table.states[state].items():
             if action is Shift:
                 shifts[key(symbol)] = target

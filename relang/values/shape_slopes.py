@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 
 from relang.values.operations import Array, array_function
-from relang.values.terms import ArrayFunction, Term, opaque
+from relang.values.terms import ArrayFunction, Term, apply, input_term, opaque, substitute
 
 _OFFSETS = np.arange(-4.0, 5.0)
 _STEP = 0.02
@@ -33,7 +33,6 @@ def _raised(op: str, orders: tuple[int, ...], position: int, args: tuple[Term, .
 def _slope_in_variable(op: str, orders: tuple[int, ...], args: tuple[Term, ...]) -> Term:
     """The derivative in the last argument has a closed form, so it is taken first."""
     from relang.values.derivatives import differentiate
-    from relang.values.terms import apply, input_term, substitute
 
     names = [f"@argument{k}" for k in range(len(args))]
     slope = differentiate(apply(op, *map(input_term, names)), names[-1])

@@ -59,7 +59,8 @@ def order_statistic(
     count = len(laws) if isinstance(laws, tuple) else of or 0
     if of not in (None, count):
         raise RelangError("laws.joint_size", wanted=count, found=of)
-    Parameter("rank", 1, count, True, True).check(float(rank), "order_statistic")
+    ranks_allowed = Parameter("rank", 1, count, includes_low=True, includes_high=True)
+    ranks_allowed.check(float(rank), "order_statistic")
     if isinstance(laws, LawValue):
         return LawValue(ranks.order_statistic(laws.law, rank, count), laws.unit)
     parts, unit = in_one_unit(laws, "an order statistic")
@@ -72,7 +73,8 @@ def stress_strength(strength: LawValue, stress: LawValue, need: int = 1, of: int
 
     With `need` and `of`, that at least `need` of `of` independent strengths exceed one stress.
     """
-    Parameter("need", 1, of, True, True).check(float(need), "stress_strength")
+    needs_allowed = Parameter("need", 1, of, includes_low=True, includes_high=True)
+    needs_allowed.check(float(need), "stress_strength")
     (resisting, loading), _ = in_one_unit([strength, stress], "`stress_strength`")
     return ranks.exceedance(ranks.order_statistic(resisting, of + 1 - need, of), loading)
 
@@ -138,7 +140,9 @@ def phase_type(initial: Array, generator: Value) -> LawValue:
     if initial.ndim != 1 or rates.shape != (len(initial),) * 2 or not np.isfinite(rates).all():
         raise RelangError("laws.generator_shape", phases=len(initial))
     for chance in initial.tolist():
-        Parameter("initial", 0, 1, True, True).check(chance, "phase_type")
+        Parameter("initial", 0, 1, includes_low=True, includes_high=True).check(
+            chance, "phase_type"
+        )
     _check_total(initial.tolist(), "the initial probabilities")
     between, leaving = rates - np.diag(np.diag(rates)), -np.diag(rates)
     faulty = (between < 0).any(axis=1) | (between.sum(axis=1) > leaving * (1 + 1e-9))

@@ -39,6 +39,8 @@ exp = _of_one("exp", "e to the power x.")
 expm1 = _of_one("expm1", "exp(x) - 1, accurate where x is small.")
 log = _of_one("log", "The natural logarithm.")
 log1p = _of_one("log1p", "log(1 + x), accurate where x is small.")
+log10 = _of_one("log10", "The logarithm to base 10.")
+log2 = _of_one("log2", "The logarithm to base 2.")
 sin = _of_one("sin", "The sine of x radians.")
 cos = _of_one("cos", "The cosine of x radians.")
 tan = _of_one("tan", "The tangent of x radians.")
@@ -74,16 +76,6 @@ def round_(x: Value, digits: int = 0) -> Value:
 def mod(x: Value, divisor: Value) -> Value:
     """The remainder of x, with the sign of the divisor."""
     return operate("mod", x, divisor)
-
-
-def log10(x: Value) -> Value:
-    """The logarithm to base 10."""
-    return operate("log10", x)
-
-
-def log2(x: Value) -> Value:
-    """The logarithm to base 2."""
-    return operate("log2", x)
 
 
 def factorial(n: Value) -> Value:

@@ -144,10 +144,7 @@ def life_chart(subjects: Mapping[str, Value], options: Options) -> Chart:
 
 def _axes(kind: str, lives: list[Life], times: Array, options: Options) -> tuple[Axis, Axis]:
     unit = readable_unit(lives[0].unit, times)
-    across, name = (
-        Axis(_variable(lives[0]), unit),
-        _NAMES.get(kind, kind.replace("_", " ")),
-    )
+    across, name = Axis(_variable(lives[0]), unit), _NAMES.get(kind, kind.replace("_", " "))
     if kind != "probability":
         is_rate = kind in ("pdf", "hazard") and not any(map(_is_discrete, lives))
         name = "probability" if kind == "pdf" and not is_rate else name
