@@ -12,7 +12,7 @@ import numpy as np
 
 from relang.compiler.estimation.candidates import Candidate, Values, in_unit
 from relang.compiler.estimation.estimates import check_level
-from relang.compiler.estimation.fits import LawOfCovariates
+from relang.compiler.estimation.fits import law_given
 from relang.compiler.estimation.measures import Measure
 from relang.engines.estimation.life_data import LifeData, likelihood
 from relang.engines.estimation.objective import Objective, Part, Unknown
@@ -117,9 +117,7 @@ class Belief(Object):
         return posterior
 
     def _lent(self, unknowns: Values) -> dict[str, Value]:
-        if self._candidate.covariates:
-            return {"law": LawOfCovariates(self._candidate, unknowns), **unknowns}
-        return {"law": self._candidate.law(unknowns, {}), **unknowns}
+        return {"law": law_given(self._candidate, unknowns), **unknowns}
 
     def _quantity(self, of: Deferred) -> _Quantity:
         """As one array function where terms can express it, and else point by point."""

@@ -191,10 +191,8 @@ class Growth(CurveEstimates):
         watched = len(history.ends) - np.searchsorted(np.sort(history.ends), times)
         self.observed = times, np.cumsum(counts / np.maximum(watched, 1))
         exact, first = (starts == times) & (counts > 0), (starts == 0) & (counts > 0)
-        later, at_end = (
-            (counts > 0) & ~exact & ~first,
-            substitute(curve.term, {AGE: input_term(UNTIL)}),
-        )
+        later = (counts > 0) & ~exact & ~first
+        at_end = substitute(curve.term, {AGE: input_term(UNTIL)})
         parts = (
             Part(apply("log", self._slope), {AGE: times[exact]}, counts[exact]),
             Part(apply("log", curve.term), {AGE: times[first]}, counts[first]),

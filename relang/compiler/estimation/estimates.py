@@ -42,12 +42,8 @@ class Estimates(Object):
     def __init__(
         self, objective: Objective, units: Mapping[str, Unit], size: float, offset: float = 0.0
     ) -> None:
-        self.objective, self.parameter_units, self.size, self._offset = (
-            objective,
-            units,
-            size,
-            offset,
-        )
+        self.objective, self.parameter_units = objective, units
+        self.size, self._offset = size, offset
         self.maximum = solved(objective)
         self.values = self.maximum.estimates
         if self.maximum.on_boundary:
@@ -251,11 +247,8 @@ def check_level(level: float) -> None:
 
 def bounds_of(measure: Measure, bounds: Any, method: str, errors: Array | None = None) -> Record:
     """`bounds`, and any `errors` that they have from sampling, are the lower and then the upper."""
-    errors = (
-        _SLOPE_ERROR * np.abs(np.nan_to_num(bounds, posinf=0, neginf=0))
-        if errors is None
-        else errors
-    )
+    if errors is None:
+        errors = _SLOPE_ERROR * np.abs(np.nan_to_num(bounds, posinf=0, neginf=0))
     lower, upper = (
         measure.like(measured(measure.shaped(bound), measure.shaped(error), method))
         for bound, error in zip(bounds, errors, strict=True)

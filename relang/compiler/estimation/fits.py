@@ -83,11 +83,7 @@ class Fit(Estimates):
         self.candidate.prove(self.named_values(self.values))
 
     def law_at(self, values: Array) -> Value:
-        """A law, or a function that gives one if there are covariates."""
-        unknowns = self.named_values(values)
-        if self.candidate.covariates:
-            return LawOfCovariates(self.candidate, unknowns)
-        return self.candidate.law(unknowns, {})
+        return law_given(self.candidate, self.named_values(values))
 
     def names_at(self, values: Array) -> dict[str, Value]:
         return dict.fromkeys(self.law_names, self.law_at(values)) | self.named_values(values)
@@ -206,6 +202,13 @@ class Fit(Estimates):
         results = self._resampled(measure, count, 1 if seed is None else seed, drop_failed)
         bounds, errors = percentile_bounds(results, level)
         return bounds_of(measure, bounds, f"simulation of {count:,} resamples", errors)
+
+
+def law_given(candidate: Candidate, unknowns: Values) -> Value:
+    """A law, or a function that gives one if there are covariates."""
+    if candidate.covariates:
+        return LawOfCovariates(candidate, unknowns)
+    return candidate.law(unknowns, {})
 
 
 class LawOfCovariates(Function):

@@ -74,9 +74,9 @@ def _observations(columns: Columns) -> Observations:
             "entry", (upper < entry) | ((upper == np.inf) & (lower < entry)), "fit.before_entry"
         )
         lower = np.maximum(lower, entry)
-    if cutoff is not None and (modes is not None or columns.has("removed")):
-        raise RelangError("fit.cutoff_alone", columns.span("cutoff"))
     if cutoff is not None:
+        if modes is not None or columns.has("removed"):
+            raise RelangError("fit.cutoff_alone", columns.span("cutoff"))
         columns.refuse(
             "cutoff", (lower > cutoff) | ((upper > lower) & (lower == cutoff)), "fit.after_cutoff"
         )
@@ -125,7 +125,7 @@ def _intervals(columns: Columns) -> tuple[Array, Array, Unit, Array | None]:
             if other in given:
                 raise RelangError("fit.both_forms", given[other].span, name=other)
         return *_inspections(columns), None
-    if "lower" in given or "upper" in given or not columns.has("time"):
+    if by_interval:
         raise RelangError("fit.no_times", known=", ".join(columns.table.columns))
     time, unit = columns.numbers("time")
     columns.refuse("time", ~np.isfinite(time), "fit.not_finite")
@@ -166,10 +166,8 @@ class Columns:
 
     def __init__(self, data: Value, given: Mapping[str, Deferred | None]) -> None:
         table, arguments = as_table(data), {k: v for k, v in given.items() if v is not None}
-        if len(table.columns) == 1 and "time" not in (
-            *arguments,
-            *map(str.casefold, table.columns),
-        ):
+        has_time = "time" in arguments or "time" in map(str.casefold, table.columns)
+        if len(table.columns) == 1 and not has_time:
             table = Table(
                 {**table.columns, "time": next(iter(table.columns.values()))}, table.origin
             )
@@ -206,14 +204,12 @@ class Columns:
         if numbers.ndim == 0:
             numbers = np.full(self.table.rows, numbers)
         if numbers.shape != (self.table.rows,):
-            raise RelangError(
-                "fit.length",
-                self.span(name),
-                name=name,
-                found=described(value),
-                rows=self.table.rows,
-            )
+            raise self._wrong_length(name, value)
         return numbers, unit
+
+    def _wrong_length(self, name: str, value: Value) -> RelangError:
+        facts = {"name": name, "found": described(value), "rows": self.table.rows}
+        return RelangError("fit.length", self.span(name), **facts)
 
     def times(self, name: str, unit: Unit) -> Array | None:
         return self.in_unit(name, unit) if self.has(name) else None
@@ -243,13 +239,7 @@ class Columns:
             items_of(value) if isinstance(value, tuple) else self.shaped(name, value)[0].tolist()
         )
         if len(cells) != self.table.rows:
-            raise RelangError(
-                "fit.length",
-                self.span(name),
-                name=name,
-                found=described(value),
-                rows=self.table.rows,
-            )
+            raise self._wrong_length(name, value)
         spellings: dict[str, str] = {}
         return np.array(
             [spellings.setdefault(label.casefold(), label) for label in map(label_of, cells)]

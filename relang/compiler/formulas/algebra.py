@@ -84,14 +84,13 @@ class Algebra:
         """Factored, and in lowest terms."""
         term = _generic(term)
         if term not in self._done:
-            is_rational = term.op in _ARITHMETIC or _is_whole_power(term)
-            self._done[term] = self._rational_function(term) if is_rational else self._atom(term)
+            convert = self._rational_function if _is_arithmetic(term) else self._atom
+            self._done[term] = convert(term)
         return self._done[term]
 
     def _rational_function(self, root: Term) -> Any:
         def operands(term: Term) -> list[Term]:
-            is_inner = term.op in _ARITHMETIC or _is_whole_power(term)
-            return [_generic(arg) for arg in term.args] if is_inner else []
+            return [_generic(arg) for arg in term.args] if _is_arithmetic(term) else []
 
         order = subterms([root], operands)
         if len(order) > _MOST_OPERATIONS:
@@ -133,13 +132,9 @@ class Algebra:
 
     def _atom(self, term: Term) -> Any:
         if term.is_constant:
-            return (
-                sympy.true
-                if term.data is True
-                else sympy.false
-                if term.data is False
-                else _rational(term.data)
-            )
+            if isinstance(term.data, bool):
+                return sympy.true if term.data else sympy.false
+            return _rational(term.data)
         if term.op == "input":
             return sympy.Symbol(self._names[term.data].name, positive=True)
         args = [self.expression(arg) for arg in term.args]
@@ -176,6 +171,10 @@ def _is_near_certainty(term: Term) -> bool:
         and condition is (condition.args[0] <= 0.5)
         and chosen is 1 - condition.args[0]
     )
+
+
+def _is_arithmetic(term: Term) -> bool:
+    return term.op in _ARITHMETIC or _is_whole_power(term)
 
 
 def _is_whole_power(term: Term) -> bool:

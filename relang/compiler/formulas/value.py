@@ -21,10 +21,8 @@ class Formula(Object):
 
         working = algebra.Algebra(names)
         self._expression = working.expression(term)
-        self._text, self._latex = (
-            printing.text_of(self._expression),
-            printing.latex_of(self._expression),
-        )
+        self._text = printing.text_of(self._expression)
+        self._latex = printing.latex_of(self._expression)
         self._laws = working.laws
         record({"closed form": 0.0})
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from relang.compiler.estimation.candidates import magnitudes_of
 from relang.compiler.estimation.estimates import check_level
-from relang.compiler.estimation.fits import Fit, LawOfCovariates
+from relang.compiler.estimation.fits import Fit, law_given
 from relang.compiler.estimation.measures import Measure
 from relang.compiler.estimation.observations import Columns
 from relang.compiler.laws.value import LawValue
@@ -54,12 +54,7 @@ class LifeTest(Object):
         return {name: values[name] for name in self._units}
 
     def _life(self, values: Mapping[str, float]) -> Value:
-        candidate, unknowns = self.design.candidate, self.design.named(values)
-        return (
-            LawOfCovariates(candidate, unknowns)
-            if candidate.covariates
-            else candidate.law(unknowns, {})
-        )
+        return law_given(self.design.candidate, self.design.named(values))
 
     def _law(self, values: Mapping[str, float], stress: Value) -> LawValue:
         life = self._life(values)

@@ -107,7 +107,7 @@ class ClauseReader:
             catastrophe=self._happening("catastrophe"),
             is_resized=_assigns_size(block),
         )
-        if queue.shared and (queue.by_priority or self._are_unequal(queue)):
+        if queue.shared and (queue.by_priority or _are_unequal(queue)):
             raise RelangError("queues.shared_alone", servers.span if servers else None)
         return self._with_choice(queue, servers) if servers else queue
 
@@ -323,15 +323,10 @@ class ClauseReader:
             return None
         return Happening(self.duration(clause.children[0]), self._guard(clause), clause.span)
 
-    def _are_unequal(self, queue: Queue) -> bool:
-        return any(
-            len({*c.service.durations}) > 1 or len({*c.feedback.chances}) > 1 for c in queue.classes
-        )
-
     def _with_choice(self, queue: Queue, clause: Node) -> Queue:
         choice, handover = clause.first(*_CHOICES), clause.first("handover")
         listed = any(len(c.service.durations) + len(c.feedback.chances) > 2 for c in queue.classes)
-        if choice is None and self._are_unequal(queue):
+        if choice is None and _are_unequal(queue):
             raise RelangError("queues.no_choice", clause.span)
         if (choice or handover) and not listed:
             raise RelangError("queues.like_servers", (choice or handover or clause).span)
@@ -346,6 +341,12 @@ class ClauseReader:
         if as_term(len(weights)) is not queue.servers:
             raise RelangError("queues.per_server", node.span, count=len(weights))
         return replace(queue, weights=weights)
+
+
+def _are_unequal(queue: Queue) -> bool:
+    return any(
+        len({*c.service.durations}) > 1 or len({*c.feedback.chances}) > 1 for c in queue.classes
+    )
 
 
 def _checked_chance(chance: Term, node: Node, what: str) -> Term:

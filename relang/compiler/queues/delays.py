@@ -117,10 +117,8 @@ class Delays:
         )
 
     def _by_little(self, present: Term) -> float:
-        count, rate = (
-            self._long_run(Reward(self.system.assembly.expanded(present))),
-            self._joining(self.part),
-        )
+        count = self._long_run(Reward(self.system.assembly.expanded(present)))
+        rate = self._joining(self.part)
         if not rate:
             raise Undefined("queues.nobody_joins")
         return operate("/", count, rate)

@@ -48,10 +48,8 @@ class Installation:
         for station in lowering.stations:
             builder.clocks |= {clock.name: [clock] for clock in station.clocks}
             for event in station.events:
-                effect, span = (
-                    partial(self._paths, event.branches),
-                    event.span or builder.block.span,
-                )
+                effect = partial(self._paths, event.branches)
+                span = event.span or builder.block.span
                 builder.add_event(
                     event.name, event.timing, effect, event.guard, span, event.priority
                 )

@@ -111,10 +111,8 @@ class Measures(Object):
         if self.part.station is None:
             raise RelangError("queues.of_station", measure="utilisation")
         layout = self.system.installation.lowering.layouts[self.part.station]
-        servers, busy = (
-            self.system.assembly.expanded(layout.queue.servers),
-            self._state("in_service"),
-        )
+        servers = self.system.assembly.expanded(layout.queue.servers)
+        busy = self._state("in_service")
         if layout.queue.shared:
             present = total(map(layout.running, layout.posts))
             at_work = apply("min", present, servers)

@@ -110,7 +110,6 @@ class NetworkClauses:
         )
 
     def _routes(self, name: str) -> Iterator[Route]:
-
         chain = self.chains[name]
         leaving: dict[str, dict[str, Term]] = defaultdict(dict)
         for clause in chain.all("route"):
@@ -133,9 +132,9 @@ class NetworkClauses:
                     )
                 yield Route(name, source, target, chance, clause.span)
         closed = chain.first("population")
-        for station in (
-            s for s, classes in self.whole.roster.items() if closed and name in classes
-        ):
+        if closed is None:
+            return
+        for station in (s for s, classes in self.whole.roster.items() if name in classes):
             whole = total(leaving[station].values())
-            if closed and whole.is_constant and whole.data < 1 - 1e-12:
+            if whole.is_constant and whole.data < 1 - 1e-12:
                 raise RelangError("queues.leaks", closed.span, name=station, total=whole.data)

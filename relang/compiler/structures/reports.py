@@ -18,6 +18,7 @@ from relang.values.operations import Array
 from relang.values.tables import Table
 from relang.work import current_work
 
+Ranking = Literal["order", "probability"]
 Measure = Literal["birnbaum", "criticality", "fussell_vesely", "raw", "rrw"]
 MEASURES: tuple[Measure, ...] = ("birnbaum", "criticality", "fussell_vesely", "raw", "rrw")
 
@@ -28,7 +29,7 @@ _COST_OF_IMPOSSIBLE = 1e6
 class Choice(NamedTuple):
     """Which sets to list, and ranked by what."""
 
-    by: Literal["order", "probability"]
+    by: Ranking
     first: int | None
     max_order: int | None
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from relang.compiler.laws.value import LawValue
 from relang.compiler.structures import reports
-from relang.compiler.structures.reports import MEASURES, Choice, Measure
+from relang.compiler.structures.reports import MEASURES, Choice, Measure, Ranking
 from relang.compiler.systems.questions import Questions
 from relang.engines.process import Reward
 from relang.engines.selection import Analysis
@@ -29,8 +29,6 @@ from relang.values.terms import ONE, NeedsValue, Term, as_term
 from relang.values.units import PLAIN, Unit, magnitude_in, split_unit, with_unit
 
 FAILED, WORKING = 0, 1
-
-Ranking = Literal["order", "probability"]
 
 
 class Structure(Object):

@@ -105,10 +105,8 @@ class Diagram:
         leaving: dict[int, float] = defaultdict(float)
         for arc in arcs:
             timing, *options = arc.clause
-            probability, guard = (
-                events.step_probability(builder, timing),
-                events.guard_of(builder, options),
-            )
+            probability = events.step_probability(builder, timing)
+            guard = events.guard_of(builder, options)
             effect = effects.in_order(
                 events.option_effects(builder, timing, options), effects.assign(STATE, arc.target)
             )

@@ -124,10 +124,8 @@ class Crew:
         ]
         for label, kind in enumerate(level, 1):
             guard = may_start & (line[0].equals(label) if line else kind.waiting > 0)
-            effect, name = (
-                effects.in_order(kind.start(), *moved_up),
-                f"{self.name} starts on {kind.name}",
-            )
+            effect = effects.in_order(kind.start(), *moved_up)
+            name = f"{self.name} starts on {kind.name}"
             if self.dispatched is None:
                 self.builder.add_event(name, Immediate(), effect, guard, self.span, Urgency.START)
             elif self.dispatched.children:

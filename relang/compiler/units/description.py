@@ -123,7 +123,7 @@ def _mode(name: str, clause: Node, unit: Node) -> Mode:
     tests = [each.children[0] for each in revealed if each.children]
     if tests and len(tests) < len(revealed):
         raise RelangError("systems.option_twice", revealed[1].span)
-    if half := (covered or uncovered) if not (covered and uncovered) else None:
+    if (half := covered or uncovered) and not (covered and uncovered):
         raise RelangError("crews.coverage", half.span)
     if covered and (tests or degrades):
         raise RelangError("crews.covered_unseen", covered.span)

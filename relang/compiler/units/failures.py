@@ -100,7 +100,7 @@ class Failures:
     def lower(self) -> None:
         for mode in self.description.modes:
             for number, clause in enumerate(mode.onsets):
-                suffix = f"{clause.kind}" + f" ({number + 1})" * (number > 0)
+                suffix = clause.kind + f" ({number + 1})" * (number > 0)
                 for pool in self.group.pools:
                     self._add_onset(mode, clause, pool, suffix)
                 if mode.common_cause:

@@ -119,6 +119,5 @@ def _all_returned(group: Group, pool: Pool, places: list[Place]) -> Effect:
     if pool.spare is None:
         return returned
     needed = apply("min", pool.spare.count, apply("max", (group.need or 1) - group.in_service(), 0))
-
     put_to_work = effects.together({pool.sound.name: needed, pool.spare.name: -needed})
     return effects.in_order(returned, put_to_work)

@@ -83,7 +83,9 @@ class Group:
         """Whether some rate or law is a list, with an item for each unit."""
         kinds = ("at_rate", "after_law", "taking")
         timings = [node for node in self.description.node.walk() if node.kind in kinds]
-        return any([self._is_list(timing.children[0]) for timing in timings])  # noqa: C419
+        # Every one is asked, since asking also checks the length of its list.
+        are_lists = [self._is_list(timing.children[0]) for timing in timings]
+        return any(are_lists)
 
     def _is_list(self, node: Node) -> bool:
         with suppress(NeedsValue):
