@@ -105,6 +105,16 @@ def test_least_squares_agrees_with_scipy():
     assert ask("f.interval(curve(20)).lower") < ask("f.curve(20)")
 
 
+def test_least_squares_has_bounds_with_one_point_to_spare():
+    line = stats.linregress([1, 2, 3], [1.1, 1.9, 3.2])
+    upper = line.slope + stats.t.ppf(0.975, 1) * line.stderr
+    ask = asker("let f = least_squares((t, a, b) => a + b * t, [1, 2, 3], [1.1, 1.9, 3.2])")
+    assert ask("f.parameters().se[2]") == close(line.stderr)
+    assert ask("f.parameters().upper[2]") == close(upper)
+    assert ask("f.interval(2 * b).upper") == close(2 * upper)
+    assert ask('f.interval(b, method = "profile").upper') == close(upper, 1e-5)
+
+
 def test_least_squares_with_weights_bounds_and_no_error():
     ask = asker(POINTS + "fn line(t, a, b) = a + b * t")
     assert ask("least_squares(line, x, y, weights = x).b") == close(

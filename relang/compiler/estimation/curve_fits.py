@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
 
 from relang.compiler.estimation.curves import Curve
-from relang.compiler.estimation.estimates import Estimates, ScaleName, check_level
+from relang.compiler.estimation.estimates import Estimates, ScaleName
 from relang.engines.estimation.life_data import AGE, UNTIL
 from relang.engines.estimation.maximiser import maximise
 from relang.engines.estimation.objective import Objective, Part
+from relang.engines.estimation.uncertainty import Neighbourhood, normal_bound
 from relang.errors import RelangError, Undefined
 from relang.values.derivatives import differentiate
 from relang.values.measured import measured
@@ -76,10 +77,10 @@ class LeastSquares(CurveEstimates):
                 Undefined("inference.no_least", **facts) if "courses" in facts else error
             ) from None
         variance = self._sse() / self._spare
-        working = max(variance, 1e-8 * spread)  # an exact fit has no errors to show
+        self._working = max(variance, 1e-8 * spread)  # an exact fit has no errors to show
         starts = dict(zip(curve.units, self.values.tolist(), strict=True))
         inside = {u.name: starts[u.name] for u in curve.unknowns if u.low < starts[u.name] < u.high}
-        super().__init__(self._objective(working).starting_at(inside), curve.units, len(x))
+        super().__init__(self._objective(self._working).starting_at(inside), curve.units, len(x))
         self._take_normal_errors(variance)
 
     def _objective(self, variance: float) -> Objective:
@@ -142,17 +143,26 @@ class LeastSquares(CurveEstimates):
             raise Undefined("inference.no_variation")
         return measured(1 - self._sse() / self._total, 1e-10, _METHOD)
 
-    def _as_normal(self, level: float) -> float:
-        """The level at which normal bounds are as wide as Student's are at `level`."""
+    def _widened(self, level: float) -> Estimates:
+        """With a variance that makes normal bounds as wide as Student's are."""
         from scipy.special import stdtrit
 
-        check_level(level)
-        tail = NormalDist().cdf(float(stdtrit(self._spare, (1 - level) / 2)))
-        return 1 - 2 * tail
+        student, normal = float(stdtrit(self._spare, (1 - level) / 2)), normal_bound(level)
+        factor = (student / normal) ** 2 if normal else 1.0
+        wide, covariance = copy(self), self.maximum.covariance * factor
+        parts = self._objective(self._working * factor).parts
+        wide.objective = replace(self.objective, parts=parts)
+        wide.maximum = replace(
+            self.maximum, value=self.maximum.value / factor, covariance=covariance
+        )
+        wide.neighbourhood = Neighbourhood(
+            self.objective.unknowns, self.maximum.estimates, covariance
+        )
+        return wide
 
     def parameters(self, level: float = 0.95) -> Table:
         """Each estimate with its standard error and bounds from Student's law."""
-        return super().parameters(self._as_normal(level))
+        return super().parameters(level)
 
     def interval(
         self,
@@ -163,7 +173,7 @@ class LeastSquares(CurveEstimates):
         scale: ScaleName | None = None,
     ) -> Record:
         """Bounds from Student's law on an expression in the unknowns or `curve`."""
-        return super().interval(of, self._as_normal(level), method=method, scale=scale)
+        return super().interval(of, level, method=method, scale=scale)
 
 
 @dataclass(frozen=True, eq=False)

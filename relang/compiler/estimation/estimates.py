@@ -63,6 +63,10 @@ class Estimates(Object):
             self.objective.unknowns, self.maximum.estimates, self.maximum.covariance
         )
 
+    def _widened(self, level: float) -> Estimates:
+        """The fit whose normal bounds at `level` are the bounds of this one."""
+        return self
+
     def named_values(self, values: Array) -> dict[str, Value]:
         pairs = zip(self.objective.names, values.tolist(), strict=True)
         return {name: with_unit(value, self.parameter_units[name]) for name, value in pairs}
@@ -108,7 +112,7 @@ class Estimates(Object):
         """Each estimate with its standard error and Wald bounds, which keep to its range."""
         check_level(level)
         errors, names = np.sqrt(np.diagonal(self.maximum.covariance)), self.objective.names
-        lower, upper = self.neighbourhood.bounds(level)
+        lower, upper = self._widened(level).neighbourhood.bounds(level)
         columns = {"name": names, "estimate": column_of([self.field(name) for name in names])}
         for title, numbers in {"se": errors, "lower": lower, "upper": upper}.items():
             cells = zip(self.named_values(numbers).values(), errors, strict=True)
@@ -209,19 +213,19 @@ class Estimates(Object):
         check_level(level)
         if scale and method != "wald":
             raise RelangError("fit.scale_unused", method=method)
-        measure = self.measure(of)
+        measure, wide = self.measure(of), self._widened(level)
         if method == "wald" and not scale and (k := self._position(of)) is not None:
             return bounds_of(
-                measure, np.array(self.neighbourhood.bounds(level))[:, k], "Wald interval"
+                measure, np.array(wide.neighbourhood.bounds(level))[:, k], "Wald interval"
             )
-        errors = measure.standard_errors(self.neighbourhood)
+        errors = measure.standard_errors(wide.neighbourhood)
         chosen = self._scale(measure, scale)
         if method == "wald":
             return bounds_of(
                 measure, wald_bounds(measure.numbers, errors, level, chosen), "Wald interval"
             )
         bounds = [
-            self._profile(measure, k, chosen, level) if errors[k] else (x, x)
+            wide._profile(measure, k, chosen, level) if errors[k] else (x, x)
             for k, x in enumerate(measure.numbers)
         ]
         return bounds_of(measure, np.transpose(bounds), "profile likelihood")
