@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,10 +36,7 @@ if TYPE_CHECKING:
 
 def extreme(op: str, values: list[Any]) -> Any:
     """The `min` or `max` of numbers and terms."""
-    result = values[0]
-    for value in values[1:]:
-        result = apply(op, result, value)
-    return settled(result)
+    return settled(reduce(partial(apply, op), values))
 
 
 def inner_kinks(laws: tuple[Law, ...], support: tuple[Any, Any]) -> tuple[float, ...]:
@@ -158,9 +155,8 @@ class Compound(FormulaLaw):
         given = self.conditional.formula(form, x)
 
         def log_joint(value: Term) -> Term:
-            return substitute(given, {self.parameter: value}) + self.mixing.formula(
-                "log_pdf", value
-            )
+            at_value = substitute(given, {self.parameter: value})
+            return at_value + self.mixing.formula("log_pdf", value)
 
         lumps = known_lumps(self.mixing)
         parts = [substitute(given, {self.parameter: at}) + math.log(mass) for at, mass in lumps]

@@ -12,13 +12,7 @@ import numpy as np
 
 from relang.laws.conditional import Truncated
 from relang.laws.discrete import Finite
-from relang.laws.formula_law import (
-    FormulaLaw,
-    exp,
-    known_lumps,
-    log,
-    settled,
-)
+from relang.laws.formula_law import FormulaLaw, exp, known_lumps, log, settled
 from relang.laws.law import Atoms, Form, Law
 from relang.laws.mixtures import Mixture
 from relang.laws.standard import Deterministic, Lognormal, Normal
@@ -52,7 +46,7 @@ class _Mapped(FormulaLaw):
         value = self.base.formula(form, back)
         if form != "log_pdf":
             return value
-        return select((apply("abs", log_slope) < 700), value + log_slope, -math.inf)
+        return select(apply("abs", log_slope) < 700, value + log_slope, -math.inf)
 
     def breakpoints(self) -> tuple[float, ...]:
         return tuple(self._forward(self.base.breakpoints()).tolist())

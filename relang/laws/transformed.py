@@ -53,10 +53,8 @@ class Affine(Law):
         # An atom, moved there and back, must land on itself.
         atoms = np.array(sorted(value for value, _ in self.base.atoms()))
         passed = np.searchsorted(self._forward(atoms), y, side="right")
-        floors, ceilings = (
-            np.append(-np.inf, atoms),
-            np.append(np.nextafter(atoms, -np.inf), np.inf),
-        )
+        floors = np.append(-np.inf, atoms)
+        ceilings = np.append(np.nextafter(atoms, -np.inf), np.inf)
         return np.clip(x, floors[passed], ceilings[passed])
 
     def log_pdf(self, x: Array) -> Array:

@@ -189,7 +189,6 @@ def _likely_units(arguments: Mapping[str, Value]) -> list[Unit]:
     given = [v.unit if isinstance(v, LawValue) else split_unit(v)[1] for v in arguments.values()]
     simple = [Unit(((name, 1),)) for unit in given for name, _ in unit.powers]
     own = [unit for unit in given if unit.powers and unit.powers[0][1] == 1]
-    units = {unit.dimension: unit for unit in reversed([*own, *simple, *_USUAL_UNITS])}
-    return [
-        units[key] for key in dict.fromkeys(u.dimension for u in (*own, *simple, *_USUAL_UNITS))
-    ]
+    candidates = [*own, *simple, *_USUAL_UNITS]
+    first = {unit.dimension: unit for unit in reversed(candidates)}
+    return [first[key] for key in dict.fromkeys(unit.dimension for unit in candidates)]

@@ -134,7 +134,7 @@ binomial = BuiltinFamily(
     {
         (
             Parameter("n", 0, includes_low=True, is_whole=True),
-            Parameter("p", 0, 1, True, True),
+            Parameter("p", 0, 1, includes_low=True, includes_high=True),
         ): Binomial
     },
 )

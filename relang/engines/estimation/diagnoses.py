@@ -10,7 +10,7 @@ from relang.engines.estimation.climbing import climb
 from relang.engines.estimation.objective import Objective, Unknown
 from relang.engines.estimation.slopes import gradient_terms
 from relang.engines.estimation.summits import End, highest
-from relang.engines.estimation.surface import Surface
+from relang.engines.estimation.surface import ALONE, Surface
 from relang.errors import RelangError, Undefined
 from relang.values.operations import Array
 from relang.values.programs import program
@@ -59,7 +59,7 @@ def _goes_on(objective: Objective, end: End) -> bool:
     """Whether a climb that starts as far out again ends no lower, and does not come back."""
     surface = Surface([objective])
     push = np.where(surface.logarithmic, 0.0, end.travel)
-    again = climb(surface, (end.point + push)[None], np.zeros(1, dtype=np.intp))
+    again = climb(surface, (end.point + push)[None], ALONE)
     stays = (again.points[0] - end.point) @ push > push @ push / 2
     return bool(stays and again.at.value[0] > end.value - 1e-3)
 

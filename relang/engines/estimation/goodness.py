@@ -27,10 +27,8 @@ def log_survival_at(model: LifeModel, inputs: Mapping[str, Array | float], x: Ar
 
 def _hazards(model: LifeModel, data: LifeData, values: Mapping[str, float], x: Array) -> Array:
     """Minus the log of each row's survival to x, within its window."""
-    entry, here, cutoff = (
-        log_survival_at(model, {**values, **data.covariates}, time)
-        for time in (observed_window(data)[0], x, observed_window(data)[1])
-    )
+    inputs = {**values, **data.covariates}
+    entry, cutoff, here = (log_survival_at(model, inputs, t) for t in (*observed_window(data), x))
     with np.errstate(all="ignore"):
         hazards = entry - here - np.log(np.expm1(cutoff - here) / np.expm1(cutoff - entry))
     return np.where(here > cutoff, hazards, np.inf)
@@ -51,7 +49,7 @@ class _Staircase:
 
     @classmethod
     def of(cls, model: LifeModel, data: LifeData, values: Mapping[str, float]) -> _Staircase:
-        if model.is_discrete or not (data.exact | data.running).all():
+        if model.is_discrete or not data.is_timed_exactly:
             raise Undefined("fit.needs_exact_times")
         hazards, row = np.unique(_hazards(model, data, values, data.lower), return_inverse=True)
         at_risk = np.bincount(row, data.counts)[::-1].cumsum()[::-1]
@@ -61,7 +59,7 @@ class _Staircase:
 
 
 def kolmogorov_distance(model: LifeModel, data: LifeData, values: Mapping[str, float]) -> float:
-    if not (data.exact | data.running).all():
+    if not data.is_timed_exactly:
         return _distance_at_class_ends(model, data, values)
     stairs = _Staircase.of(model, data, values)
     fitted = -np.expm1(-stairs.hazards)

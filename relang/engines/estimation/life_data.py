@@ -112,10 +112,8 @@ class LifeModel:
     def log_between(self) -> Term:
         """The log probability of (AGE, UNTIL], from the tail in which it keeps its digits."""
         until = {AGE: input_term(UNTIL)}
-        cdf_until, survival_until = (
-            substitute(self.log_cdf, until),
-            substitute(self.log_survival, until),
-        )
+        cdf_until = substitute(self.log_cdf, until)
+        survival_until = substitute(self.log_survival, until)
         by_cdf = apply("log_diff_exp", cdf_until, self.log_cdf)
         by_survival = apply("log_diff_exp", self.log_survival, survival_until)
         inside = select(cdf_until < self.log_survival, by_cdf, by_survival)

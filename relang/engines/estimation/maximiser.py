@@ -82,9 +82,8 @@ def _edge_maxima(cases: list[tuple[Objective, list[End]]]) -> list[Maximum | Non
     outcomes = maximise_all([edge.held for _, edge in trials])
     found: list[Maximum | None] = [None] * len(cases)
     for (k, edge), outcome in zip(trials, outcomes, strict=True):
-        if isinstance(outcome, Maximum) and abs(outcome.value - edge.height) < 100 * slack(
-            edge.height
-        ):
+        allowed = 100 * slack(edge.height)
+        if isinstance(outcome, Maximum) and abs(outcome.value - edge.height) < allowed:
             found[k] = found[k] or edge.widened(outcome)
     return found
 

@@ -77,11 +77,10 @@ class Plan:
             return np.sqrt(watched)[..., None]
 
         failing = self._failing(inputs, censoring)
-        return (
-            failing
-            and failing
-            * average(model, inputs, _window(censoring), root_of_watched, censoring.cuts)[0].item()
-        )
+        if not failing:
+            return failing
+        seen, _ = average(model, inputs, _window(censoring), root_of_watched, censoring.cuts)
+        return failing * seen.item()
 
 
 def _window(censoring: Censoring) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ import numpy as np
 
 from relang.engines.estimation.maximiser import maximise
 from relang.engines.estimation.objective import Objective, Part
-from relang.engines.estimation.surface import Surface
+from relang.engines.estimation.surface import ALONE, Surface
 from relang.engines.search.probes import Estimate
 from relang.errors import RelangError, Undefined
 from relang.values.operations import Array
@@ -112,9 +112,9 @@ class Posterior:
             self.mode = maximise(free).estimates
         except Undefined:
             raise Undefined("inference.improper") from None
-        self._surface, one = Surface([free]), np.zeros(1, dtype=int)
-        self._centre = self._surface.coordinates(self.mode[None], one)
-        bend = -self._surface.expansion(self._centre, one).hessian[0]
+        self._surface = Surface([free])
+        self._centre = self._surface.coordinates(self.mode[None], ALONE)
+        bend = -self._surface.expansion(self._centre, ALONE).hessian[0]
         self._axes = np.linalg.cholesky(np.linalg.inv(bend))
         self._box = np.tile([-_REACH, _REACH], (len(self.mode), 1))
         self._grids = [first := self._grid(_FIRST_STEP)]

@@ -15,7 +15,7 @@ import numpy as np
 
 from relang.engines.estimation.climbing import Curvature, climb
 from relang.engines.estimation.objective import Maximum, Objective
-from relang.engines.estimation.surface import Expansion, Surface
+from relang.engines.estimation.surface import ALONE, Expansion, Surface
 from relang.engines.estimation.uncertainty import Neighbourhood, Scale, normal_bound
 from relang.errors import LimitExceeded, RelangError, Undefined
 from relang.values.operations import Array
@@ -23,7 +23,6 @@ from relang.values.operations import Array
 _STIFFNESS = 10.0
 _FARTHEST = 1e4  # standard errors, beyond which the data are taken to set no bound
 _OUT_OF_SIGHT = 15.0  # on a logarithmic scale
-_ALONE = np.zeros(1, dtype=np.intp)
 
 
 class _Rest(NamedTuple):
@@ -92,8 +91,8 @@ class Profile:
 
     def _settled(self, anchor: float, start: Array) -> _Rest:
         self._anchor = anchor
-        climbs = climb(self, start[None], _ALONE, enough=1e-10)
-        deviance = 2 * (self._top - float(self._surface.value(climbs.points, _ALONE)[0]))
+        climbs = climb(self, start[None], ALONE, enough=1e-10)
+        deviance = 2 * (self._top - float(self._surface.value(climbs.points, ALONE)[0]))
         with np.errstate(all="ignore"):
             is_still = Curvature(climbs.at, self.weights).gain[0] < 1e-8
         root = math.copysign(math.sqrt(abs(deviance)), deviance)

@@ -89,12 +89,8 @@ class _Derivative:
             return self.function(*args)
         order = min(self.orders[position], 2)
         orders = tuple(o - order * (k == position) for k, o in enumerate(self.orders))
-        inner, before, after = (
-            _Derivative(self.function, orders),
-            args[:position],
-            args[position + 1 :],
-        )
-        centre = args[position]
+        inner = _Derivative(self.function, orders)
+        before, centre, after = args[:position], args[position], args[position + 1 :]
         step = _RELATIVE_STEP * np.where(centre == 0, 1.0, np.abs(centre))
         change = sum(
             weight * inner(*before, centre + offset * step, *after)

@@ -17,6 +17,9 @@ from relang.values.operations import Array
 from relang.values.programs import Program, program
 from relang.work import checkpoint
 
+ALONE = np.zeros(1, dtype=np.intp)
+"""The `owners` of one point, on a surface of one objective."""
+
 _TILE = 12_000  # values computed at a time: few enough that a program's arrays stay in the cache
 
 

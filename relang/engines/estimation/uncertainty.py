@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 
 from relang.engines.estimation.objective import Objective, Unknown
-from relang.engines.estimation.surface import Surface
+from relang.engines.estimation.surface import ALONE, Surface
 from relang.errors import LimitExceeded, RelangError
 from relang.values.operations import Array
 
@@ -18,7 +18,6 @@ Measure = Callable[[Array], Array]
 """From values of all the unknowns to a flat array of results."""
 
 STEP = 3e-3  # in standard errors
-_ALONE = np.zeros(1, dtype=np.intp)
 
 
 @dataclass(frozen=True)
@@ -77,18 +76,18 @@ class Neighbourhood:
         self.free = np.diagonal(covariance) > 0
         free_unknowns = tuple(u for u, free in zip(unknowns, self.free, strict=True) if free)
         self._surface = Surface([Objective(free_unknowns, ())])
-        self.centre = self._surface.coordinates(estimates[None, self.free], _ALONE)[0]
+        self.centre = self._surface.coordinates(estimates[None, self.free], ALONE)[0]
         errors = np.sqrt(np.diagonal(covariance)[self.free])
         variances, directions = np.linalg.eigh(
             covariance[self.free][:, self.free] / np.outer(errors, errors)
         )
-        stretch = self._surface.parameters(self.centre[None], _ALONE)[1][0]
+        stretch = self._surface.parameters(self.centre[None], ALONE)[1][0]
         self.axes = (directions * np.sqrt(np.abs(variances))).T * (errors / stretch)
 
     def values(self, point: Array) -> Array:
         """All the unknowns, at a point in the coordinates of the free ones."""
         values = self.estimates.copy()
-        values[self.free] = self._surface.parameters(point[None], _ALONE)[0][0]
+        values[self.free] = self._surface.parameters(point[None], ALONE)[0][0]
         return values
 
     def bounds(self, level: float) -> tuple[Array, Array]:
@@ -100,15 +99,13 @@ class Neighbourhood:
         return STEP / max(1.0, np.abs(axis * self._surface.logarithmic).max())
 
     def standard_error(self, measure: Measure) -> Array:
-        variance = np.zeros(1)
+        error = np.zeros(1)
         for axis in self.axes:
             step = self.step_along(axis)
             at = {k: measure(self.values(self.centre + k * step * axis)) for k in (-2, -1, 1, 2)}
             with np.errstate(invalid="ignore"):
-                variance = np.hypot(
-                    variance, (8 * (at[1] - at[-1]) - (at[2] - at[-2])) / (12 * step)
-                )
-        return variance
+                error = np.hypot(error, (8 * (at[1] - at[-1]) - (at[2] - at[-2])) / (12 * step))
+        return error
 
     def natural_scale(self, measure: Measure) -> str:
         """The scale that suits the range of `measure`, judged far out along each unknown."""

@@ -56,8 +56,10 @@ def _swaps(count: int) -> Iterator[dict[int, int]]:
         yield {i: side * a, j: side * b}
 
 
-def _moved(point: Point, move: dict[int, int], stride: float, ranges: Sequence[Variable]) -> Point:
+def _moved(
+    point: Point, move: dict[int, int], stride: float, variables: Sequence[Variable]
+) -> Point:
     return tuple(
         min(max(x + stride * move.get(index, 0), variable.ends[0]), variable.ends[1])
-        for index, (x, variable) in enumerate(zip(point, ranges, strict=True))
+        for index, (x, variable) in enumerate(zip(point, variables, strict=True))
     )

@@ -19,11 +19,7 @@ from relang.laws.defined.precision import (
     rounding_bound,
     settled_value,
 )
-from relang.laws.formula_law import (
-    ABOVE_SUPPORT,
-    BELOW_SUPPORT,
-    VARIABLE,
-)
+from relang.laws.formula_law import ABOVE_SUPPORT, BELOW_SUPPORT, VARIABLE
 from relang.laws.inversion import halfway
 from relang.values.operations import Array
 from relang.values.programs import program
