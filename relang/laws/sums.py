@@ -14,6 +14,7 @@ from relang.errors import RelangError
 from relang.laws.density import DensityLaw
 from relang.laws.discrete import Finite
 from relang.laws.formula_law import (
+    BELOW_SUPPORT,
     FormulaLaw,
     X,
     from_smaller_tail,
@@ -146,13 +147,29 @@ class _SymbolicSum(_Sum):
     """No table can be made while parameters are terms, so each form is an integral."""
 
     def _form(self, form: Form, x: Term) -> Term:
-        forms = partial(self.first.formula, "log_pdf"), partial(self.second.formula, form)
-        return _log_convolved((self.first, self.second), forms, x, -math.inf, math.inf)
+        first, second = self.first, self.second
+        parts: list[Operand] = []
+        if form != "log_pdf" or not second.is_discrete:
+            parts += _at_lumps(first, second, form, x)
+            if not first.is_discrete:
+                forms = partial(first.formula, "log_pdf"), partial(second.formula, form)
+                parts.append(_log_convolved((first, second), forms, x, -math.inf, math.inf))
+        if form == "log_pdf" and not first.is_discrete:
+            parts += _at_lumps(second, first, form, x)
+        return log_sum(parts)
 
     def inside(self, form: Form, x: Term) -> Operand:
         if form == "log_pdf":
             return self._form(form, x)
         return from_smaller_tail(form, self._form("log_cdf", x), self._form("log_survival", x))
+
+
+def _at_lumps(own: Law, other: Law, form: Form, x: Term) -> list[Operand]:
+    """What the atoms and the defect of `own` add to a form of the sum, which no integral sees."""
+    return [
+        math.log(mass) + (other.formula(form, x - at) if at < math.inf else BELOW_SUPPORT[form])
+        for at, mass in known_lumps(own)
+    ]
 
 
 def _has_pole(law: Law) -> bool:

@@ -293,6 +293,19 @@ def test_maxima_on_a_boundary(model_of):
     assert estimates(model, shifted) == close([3, 13])
 
 
+@pytest.mark.parametrize("law", ["known + exponential(mean = m)", "exponential(mean = m) + known"])
+def test_a_sum_counts_the_atoms_and_the_defect_of_a_known_part(model_of, law):
+    model = model_of(
+        f"""
+        let known = min(exponential(rate = 1), 1).defective(0.9)
+        let f = fit(m => {law}, [1.5, 2, 3], failed = time < 3)
+        let life = known + exponential(mean = f.m)
+        """
+    )
+    expected = value(model, "sum(life.log_pdf([1.5, 2])) + life.log_survival(3)")
+    assert value(model, "f.log_likelihood") == close(expected)
+
+
 def test_a_proper_maximum_beside_an_unbounded_one(model_of):
     x = np.array([112.0, 131, 148, 150, 163, 177, 190, 205, 228, 260])
     expected = maximised(lambda k, s, gap: weibull_logs(x - 112 + gap, k, s)[0].sum(), [2, 90, 10])
