@@ -45,9 +45,8 @@ class AskedPassage(NumericalDelay):
         """By a central difference of whichever tail is the smaller."""
         sides = self.solver.reached(self.target, np.append(x * (1 - _STEP), x * (1 + _STEP)))
         ended, going = (np.reshape(side.value, (2, -1)) for side in sides)
-        slopes = np.where(ended[1] < 0.5, ended[1] - ended[0], going[0] - going[1]) / (
-            2 * _STEP * x
-        )
+        masses = np.where(ended[1] < 0.5, ended[1] - ended[0], going[0] - going[1])
+        slopes = masses / (2 * _STEP * x)
         return measured(slopes, 1e-6 * slopes, sides[0].method)
 
     def atoms(self) -> Atoms:

@@ -121,6 +121,9 @@ class Event:
     priority: int = 0
     span: Span | None = field(default=None, compare=False)
 
+    def uses(self, clock: Clock) -> bool:
+        return isinstance(self.timing, Delay) and self.timing.clock == clock.name
+
 
 @dataclass(frozen=True)
 class Process:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from relang.engines.asked_passage import AskedPassage
+from relang.engines.matrix import Matrix
 from relang.engines.process import TIME, Immediate, Process, Rate, Reward
 from relang.engines.solver import Answer, Solver, StateDistribution
 from relang.engines.state_space import StateSpace, explore
@@ -197,7 +198,7 @@ class _Equations:
         raise NotApplicable("time.never_stops")
 
 
-def _flows(transitions: Any) -> Any:
+def _flows(transitions: Matrix) -> Any:
     """The matrix that turns a column of probabilities into their rates of change."""
     from scipy import sparse
 

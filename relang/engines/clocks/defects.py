@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from relang.engines.process import Clock, Delay, Event, Immediate, Outcome, Process, Variable
+from relang.engines.process import Clock, Event, Immediate, Outcome, Process, Variable
 from relang.laws.transformed import Defective
 from relang.values.terms import ZERO, any_of, as_term, input_term
 
@@ -23,20 +23,17 @@ def _split(process: Process, clock: Clock, law: Defective) -> Process:
     name = f"{clock.name}@fate"
     fate, forgotten = input_term(name), ((name, ZERO),)
 
-    def uses(event: Event) -> bool:
-        return isinstance(event.timing, Delay) and event.timing.clock == clock.name
-
     def rewritten(event: Event) -> Event:
         outcomes = tuple(
             replace(outcome, updates=outcome.updates + forgotten)
-            if uses(event) or clock.name in outcome.restarts
+            if event.uses(clock) or clock.name in outcome.restarts
             else outcome
             for outcome in event.outcomes
         )
-        guard = event.guard & fate.equals(1) if uses(event) else event.guard
+        guard = event.guard & fate.equals(1) if event.uses(clock) else event.guard
         return replace(event, outcomes=outcomes, guard=guard)
 
-    running = any_of(event.guard for event in process.events if uses(event))
+    running = any_of(event.guard for event in process.events if event.uses(clock))
     priority = min((event.priority for event in process.events), default=0) - 1
     chances = enumerate((law.fraction, 1 - law.fraction), 1)
     draws = tuple(Outcome(((name, as_term(k)),), as_term(chance)) for k, chance in chances)

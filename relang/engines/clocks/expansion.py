@@ -85,7 +85,7 @@ def _expanded(process: Process, clock: Clock) -> Process:
         phases = _delay_phases(phase_type)
     variable = Variable(f"{clock.name}@phase", 0, len(phases.ringing) - 1)
     events = [_rewritten(event, clock, phases, variable) for event in process.events]
-    users = [event for event in process.events if _uses(event, clock)]
+    users = [event for event in process.events if event.uses(clock)]
     events += _clash(clock, users)
     process = replace(process, clocks=tuple(c for c in process.clocks if c is not clock))
     if variable.high == 0:
@@ -134,10 +134,6 @@ def _arrival_phases(law: MarkovArrivals) -> _Phases:
     return _Phases(moves, np.pad(rates, margins), after_ringing, draws)
 
 
-def _uses(event: Event, clock: Clock) -> bool:
-    return isinstance(event.timing, Delay) and event.timing.clock == clock.name
-
-
 def _by_phase(table: Array, variable: Variable) -> Term:
     if np.all(table == table[0]):
         return as_term(table[0])
@@ -148,7 +144,7 @@ def _rewritten(event: Event, clock: Clock, phases: _Phases, variable: Variable) 
     def rewritten(outcome: Outcome) -> Outcome:
         if clock.name in outcome.restarts:
             phase = ZERO
-        elif _uses(event, clock):
+        elif event.uses(clock):
             phase = _by_phase(phases.after_ringing, variable)
         else:
             return outcome
@@ -161,7 +157,7 @@ def _rewritten(event: Event, clock: Clock, phases: _Phases, variable: Variable) 
         )
 
     timing = event.timing
-    if isinstance(timing, Delay) and _uses(event, clock):
+    if isinstance(timing, Delay) and event.uses(clock):
         timing = Rate(timing.speed * _by_phase(phases.ringing, variable))
     return replace(event, timing=timing, outcomes=tuple(map(rewritten, event.outcomes)))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from relang.engines.clocks.panels import Panels
 from relang.engines.markov.finite import finite_space
-from relang.engines.process import TIME, Calendar, Delay, Process, Rate, Reward
+from relang.engines.process import TIME, Calendar, Clock, Delay, Process, Rate, Reward
 from relang.engines.state_space import StateSpace
 from relang.errors import LimitExceeded, NotApplicable, RelangError
 from relang.laws.law import Law
@@ -52,7 +52,7 @@ class Moves:
                 raise NotApplicable("clocks.calendar", event.span, event=event.name)
         self.clocks = process.clocks
         self.space = space = explore_few(process, stop, MOST_STATES)
-        self.events = [space.markov_events, *(_users(process, c.name) for c in self.clocks)]
+        self.events = [space.markov_events, *(_users(process, c) for c in self.clocks)]
         """The exponential events, and then those of each clock."""
         matrices, masks = zip(*map(space.restarting, self.events), strict=True)
         self.sources = np.concatenate([matrix.sources for matrix in matrices])
@@ -109,9 +109,5 @@ class Moves:
         self.enabled[clock, states], self.speeds[clock, states] = True, speeds
 
 
-def _users(process: Process, clock: str) -> list[int]:
-    return [
-        number
-        for number, event in enumerate(process.events)
-        if isinstance(event.timing, Delay) and event.timing.clock == clock
-    ]
+def _users(process: Process, clock: Clock) -> list[int]:
+    return [number for number, event in enumerate(process.events) if event.uses(clock)]

@@ -12,7 +12,7 @@ from relang.engines.markov.elimination import eliminated
 from relang.engines.markov.long_run import TRANSIENT, Fate, fate_of, long_run_law, sojourn_times
 from relang.engines.markov.solution import Solution, weighted_sum
 from relang.engines.markov.transient import Curves, Transient
-from relang.engines.matrix import SMALL, Matrix, sums_by
+from relang.engines.matrix import SMALL, sums_by
 from relang.engines.solver import Answer
 from relang.engines.state_space import StateSpace
 from relang.errors import RelangError, Undefined
@@ -114,7 +114,7 @@ class Passage:
         gains = rates[trapped]
         if gains.min() >= 0 or gains.max() <= 0:
             return float(np.sign(gains.sum()))
-        chain: Matrix = self.rates.among(trapped)
+        chain = self.rates.among(trapped)
         law = long_run_law(chain, np.ones(chain.size)).values
         classes = self.fate.classes[trapped]
         net, gross = (sums_by(classes, law * x, classes.max() + 1) for x in (gains, np.abs(gains)))

@@ -42,10 +42,10 @@ class MarkovSolver(Solver):
         rates = self.space.reward_rates(reward)
         likely = self._likely_states
         answer = weighted_sum(likely, rates)
-        if likely.cut_off and answer.error > 2 * likely.relative_error * (
-            likely.values @ abs(rates)
-        ):
-            return weighted_sum(self._long_run_law, rates)
+        if likely.cut_off:
+            size = likely.values @ abs(rates)
+            if answer.error > 2 * likely.relative_error * size:
+                return weighted_sum(self._long_run_law, rates)
         return answer
 
     def at_times(self, reward: Reward, times: Array) -> Answer:

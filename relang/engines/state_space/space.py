@@ -83,9 +83,8 @@ class StateSpace:
         """The probability of each state, once any immediate events at the start are over."""
         if self._bursts is None:
             return self._start
-        return (self._start + self._bursts.exits.matrix.transposed().times(self._start))[
-            : self.size
-        ]
+        arriving = self._bursts.exits.matrix.transposed().times(self._start)
+        return (self._start + arriving)[: self.size]
 
     @cached_property
     def markov_events(self) -> list[int]:

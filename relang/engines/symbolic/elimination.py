@@ -43,10 +43,8 @@ def reduced(visits: dict[State, Visit], start: Visit) -> dict[State, Visit]:
         for owner, visit in [*visits.items(), (None, start)]:
             if removed in visit.onward:
                 share = visit.onward.pop(removed) / leaving
-                visit.time, visit.gain = (
-                    visit.time + share * gone.time,
-                    visit.gain + share * gone.gain,
-                )
+                visit.time += share * gone.time
+                visit.gain += share * gone.gain
                 for target, weight in gone.onward.items():
                     if target != owner:
                         visit.onward[target] = visit.onward.get(target, ZERO) + share * weight

@@ -80,9 +80,8 @@ class Runs:
         """With its sign changed n times, so that it is positive."""
         first, last, order = self._rates[nodes[0]], self._rates[nodes[-1]], len(nodes) - 1
         if nodes[0] != nodes[-1]:
-            return (self._difference(clock, nodes[:-1]) - self._difference(clock, nodes[1:])) / (
-                last - first
-            )
+            fall = self._difference(clock, nodes[:-1]) - self._difference(clock, nodes[1:])
+            return fall / (last - first)
         if first is ZERO and order == 0:
             return ONE
         return opaque(self._transform(self._clocks[clock], order), first) / math.factorial(order)

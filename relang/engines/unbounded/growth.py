@@ -169,9 +169,8 @@ class _Probe:
             low, high = levels[changed[-1]], levels[changed[-1] + 1]
             while high - low > 1:
                 levels = np.round(np.linspace(low, high, 17))
-                last = np.flatnonzero((self._signs(switch, levels) != signs[:, -1:]).any(axis=0))[
-                    -1
-                ]
+                differs = (self._signs(switch, levels) != signs[:, -1:]).any(axis=0)
+                last = np.flatnonzero(differs)[-1]
                 low, high = levels[last], levels[last + 1]
             self.threshold = int(high)
 

@@ -114,8 +114,9 @@ class TruncationSolver(Solver):
 
         found, _ = self._settle(self._start([target]), both, Reward(entering=target))
         values, errors = np.asarray(found.value), np.asarray(found.error)
-        return Answer(values[0], errors[0], found.method), Answer(
-            values[1], errors[1], found.method
+        return (
+            Answer(values[0], errors[0], found.method),
+            Answer(values[1], errors[1], found.method),
         )
 
     def passage_law(self, target: Term) -> Law:
