@@ -45,7 +45,7 @@ _MOST_FOLLOWED_CUSTOMERS = 40
 class Post:
     """Where a server holds customers of a class: a stage of service, or one phase of it.
 
-    The stage is `first`, `second`, or the name of the full station for which they are held.
+    The stage is `first`, `second`, or `for` and the full station for which they are held.
     `group` numbers the server, or is 0 where the servers are counted together.
     """
 

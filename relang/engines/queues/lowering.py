@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields, is_dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 from relang.engines.queues.description import Queue, Route
 from relang.engines.queues.events import Events, Exit, admission
@@ -12,8 +13,6 @@ from relang.engines.queues.layout import Layout
 from relang.errors import RelangError
 from relang.laws.law import Law, MarkovArrivals
 from relang.values.terms import ONE, ZERO, Term, apply, rebuilt, substitute, subterms, total
-
-Part = TypeVar("Part")
 
 
 def _is_description(part: Any) -> bool:
@@ -56,7 +55,7 @@ class Lowering:
     """One queue, or the stations of a network, with every placeholder given its meaning."""
 
     def __init__(self, queues: Sequence[Queue], routes: Sequence[Route] = ()) -> None:
-        limited = {queue.name for queue in queues if queue.capacity < float("inf")}
+        limited = {queue.name for queue in queues if queue.capacity < math.inf}
         blockers = [_blockers(queue, routes, limited) for queue in queues]
         drafts = [Layout(queue, held) for queue, held in zip(queues, blockers, strict=True)]
         self.meanings = {name: term for draft in drafts for name, term in draft.meanings().items()}

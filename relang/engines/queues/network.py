@@ -100,8 +100,8 @@ class NetworkSolver(Solver):
         known = {}
         for number, layout in enumerate(self.layouts):
             size, names = input_term(f"@{number}"), layout.state_names()
-            known[names["in_service"]] = apply("min", size, layout.queue.servers)
-            known[names["in_service"]] = size if layout.queue.shared else known[names["in_service"]]
+            seated = size if layout.queue.shared else apply("min", size, layout.queue.servers)
+            known[names["in_service"]] = seated
             known[names["size"]] = size
         everyone = total(layout.total_size for layout in self.layouts)
         done = {everyone: input_term(_EVERYONE)} | known

@@ -45,17 +45,17 @@ def total_until(sampler: Sampler, reward: Reward, target: Term) -> Answer:
         raise Undefined("simulation.both_infinities")
     if math.isinf(whole):
         return Answer(whole, 0.0, method_of(sample), note("never_reached"))
-    return total.answer(_complete(sample), sampler)
+    return total.answer(complete(sample), sampler)
 
 
 def finished(sampler: Sampler, watch: Watch, short: Sample) -> Sample:
     """A first sample in which runs have all the steps that the limit allows."""
     if short.unfinished:
-        return _complete(sampler.plain(watch, longest_run()))
+        return complete(sampler.plain(watch, longest_run()))
     return replace(short, last=replace(short.last, most_steps=longest_run()))
 
 
-def _complete(sample: Sample) -> Sample:
+def complete(sample: Sample) -> Sample:
     if sample.unfinished:
         raise NotApplicable("simulation.unfinished", count=sample.unfinished, steps=sample.steps)
     return sample

@@ -12,7 +12,7 @@ from relang.engines.process import Reward
 from relang.engines.simulation.answers import is_deterministic
 from relang.engines.simulation.chunks import Sample
 from relang.engines.simulation.estimates import student_quantile
-from relang.engines.simulation.passage import SHORT_RUN, finished
+from relang.engines.simulation.passage import SHORT_RUN, complete, finished
 from relang.engines.simulation.sampler import FIRST_RUNS, Sampler
 from relang.engines.simulation.watches import PassageTimes
 from relang.engines.solver import Solver
@@ -52,11 +52,7 @@ class SampledPassage(Law):
             raise NotApplicable("simulation.too_rare")
         sample = finished(self.sampler, self._short.last.watch, self._short)
         sample = self.sampler.refined(sample, lambda s: 0 if self._is_exact else 3 / s.count**0.5)
-        if sample.unfinished:
-            raise NotApplicable(
-                "simulation.unfinished", count=sample.unfinished, steps=sample.steps
-            )
-        labelled, counts = sample.records
+        labelled, counts = complete(sample).records
         return np.sort(np.repeat(labelled[1].view(float), counts.astype(int)))
 
     @cached_property

@@ -135,15 +135,17 @@ class Settling:
         return names[int(moves.argmax())] if moves.any() else ""
 
     def _is_long(self, sample: Sample) -> bool:
-        is_endless = watch_of(sample).horizon > _LONGEST * self.first.horizon
-        return is_endless or sample.steps > (_PATIENCE / 2 if sample.is_split else _PATIENCE)
+        patience = _PATIENCE / 2 if sample.is_split else _PATIENCE
+        return self._is_endless(sample) or sample.steps > patience
+
+    def _is_endless(self, sample: Sample) -> bool:
+        return watch_of(sample).horizon > _LONGEST * self.first.horizon
 
     def _give_up_if_due(self, sample: Sample, drifting: str) -> None:
         if sample.steps > _STEPS_OF_GROWTH:
             self._refuse_growth(sample)
-        is_endless = watch_of(sample).horizon > _LONGEST * self.first.horizon
         if (
-            is_endless
+            self._is_endless(sample)
             or sample.steps > longest_run()
             or (sample.is_split and self._is_long(sample))
         ):

@@ -11,8 +11,7 @@ from relang.engines.structure.thresholds import MOST_CASES, as_threshold, chain,
 from relang.engines.structure.trees import FaultTree, TreeBuilder
 from relang.errors import RelangError
 from relang.values.programs import evaluate
-from relang.values.terms import Term, input_term, rebuilt, subterms
-from relang.values.terms import as_term as constant
+from relang.values.terms import Term, as_term, input_term, rebuilt, subterms
 from relang.work import checkpoint
 
 
@@ -99,6 +98,6 @@ class _Lowering:
 
     def _choices(self, term: Term) -> list[tuple[Term, int]]:
         if term.is_boolean:
-            cases = zip((constant(True), constant(False)), self.sides[term], strict=True)
+            cases = zip((as_term(True), as_term(False)), self.sides[term], strict=True)
             return [(value, node) for value, node in cases if node != self.builder.false]
-        return [(constant(value), node) for value, node in self.values[term].items()]
+        return [(as_term(value), node) for value, node in self.values[term].items()]

@@ -151,10 +151,6 @@ class TreeBuilder:
         gate = self.gate(node)
         return gate.inputs[0] if gate and gate.kind == "not" else self._node(Gate("not", (node,)))
 
-    def choice(self, condition: int, chosen: int, otherwise: int) -> int:
-        cases = [[condition, chosen], [self.negation(condition), otherwise]]
-        return self.any_of([self.all_of(case) for case in cases])
-
     def named(self, node: int, name: str) -> int:
         """Give a gate a name, unless it has one."""
         gate = self.gate(node)
