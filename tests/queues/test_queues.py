@@ -330,3 +330,15 @@ def test_simulated_customers_agree_with_the_chain():
         found = model.evaluate(text.format('method = "simulation", precision = 0.04'))
         assert found.method.startswith("simulation")
         assert float(found) == pytest.approx(float(model.evaluate(text.format(""))), rel=0.01)
+
+
+def test_simulated_customers_with_endless_servers_never_wait():
+    model = queue("arrivals after uniform(1, 2)", "servers inf after uniform(1, 3)", "capacity 3")
+    check(model, {"Q.sojourn(precision = 0.05).mean": 2}, rel=0.01)
+
+
+@pytest.mark.parametrize("option", ["seed = -1", "precision = 2"])
+def test_simulated_customers_refuse_a_wrong_option(option):
+    model = queue("arrivals after uniform(1, 2)", "servers 2 after uniform(1, 3)")
+    with pytest.raises(relang.RelangError, match=option.split()[0] + " is "):
+        model.evaluate(f"Q.wait({option}).mean")

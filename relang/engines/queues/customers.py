@@ -58,7 +58,11 @@ class FirstCome:
         assert not isinstance(gaps[0], MarkovArrivals)
         self.gap = Exponential(offered_rate(customers)) if is_poisson else as_law(gaps[0])
         self.service = as_law(customers.service.durations[0])
-        self.servers, self.capacity = int(float(queue.servers)), queue.capacity
+        servers = float(queue.servers)
+        if servers == queue.capacity == math.inf:
+            raise NotApplicable("queues.not_first_come")
+        self.servers = int(servers if servers < math.inf else queue.capacity)
+        self.capacity = queue.capacity
 
     def _run_length(self) -> int:
         """Many times the number of customers over which the queue forgets its start."""
@@ -79,6 +83,9 @@ class FirstCome:
 
     def stays(self, sampling: Sampling) -> tuple[Array, Array]:
         """The waits and the sojourns, with a row for each group. Those turned away have NaN."""
+        from relang.engines.simulation.sampler import check_sampling
+
+        check_sampling(sampling)
         length = math.ceil(self._run_length() / _BLOCK)
         wanted = _CUSTOMERS * (_USUAL_PRECISION / (sampling.precision or _USUAL_PRECISION)) ** 2
         runs = _GROUPS * math.ceil(wanted / (length * _BLOCK * _GROUPS))

@@ -40,12 +40,16 @@ def longest_run() -> float:
     return current_work().limits.events / _SHARE_OF_LIMIT / FIRST_RUNS
 
 
+def check_sampling(sampling: Sampling) -> None:
+    if sampling.precision is not None and not 0 < sampling.precision < 1:
+        raise RelangError("simulation.precision", value=sampling.precision)
+    if sampling.seed < 0:
+        raise RelangError("simulation.seed", value=sampling.seed)
+
+
 class Sampler:
     def __init__(self, process: Process, sampling: Sampling) -> None:
-        if not 0 < (sampling.precision if sampling.precision is not None else 0.5) < 1:
-            raise RelangError("simulation.precision", value=sampling.precision)
-        if sampling.seed < 0:
-            raise RelangError("simulation.seed", value=sampling.seed)
+        check_sampling(sampling)
         self.process, self.sampling = process, sampling
 
     def precision(self, sample: Sample) -> float:
