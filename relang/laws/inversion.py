@@ -27,6 +27,8 @@ def invert(law: Law, log_odds: Array) -> Array:
     with np.errstate(all="ignore"):
         ceiling = np.log1p(-law.defect()) - np.log(law.defect())
         result = np.select([targets == -np.inf, targets >= ceiling], [low, high], np.nan)
+        if law.defect():
+            result[np.abs(targets - ceiling) < 1e-13] = _last_finite_value(law, ceiling)
         if law.atoms():
             result = np.where(np.isnan(result), _on_atoms(law, targets), result)
         if low < 0 < high:  # only here could rounding leave 1e-17 for the 0 of a symmetric law
@@ -49,6 +51,18 @@ def log_tails(law: Law, x: Array) -> tuple[Array, Array]:
 
 def _log_odds(law: Law, x: Array) -> Array:
     return np.subtract(*log_tails(law, x))
+
+
+def _last_finite_value(law: Law, ceiling: float) -> float:
+    """Where a defective law has used up its probability, which it may never do."""
+    masses = dict(law.atoms())
+    last = max((*law.breakpoints(), *masses), default=math.inf)
+    # An endless run of atoms is listed until their masses vanish, and so has no last one.
+    if last == math.inf or masses.get(last, 1.0) < 1e-12:
+        return math.inf
+    is_used_up = _log_odds(law, np.array([last]))[0] > ceiling - 1e-13
+    is_empty_beyond = np.isneginf(law.log_pdf(np.nextafter([last], np.inf)))[0]
+    return last if is_used_up and is_empty_beyond else math.inf
 
 
 def _on_atoms(law: Law, targets: Array) -> Array:
