@@ -50,7 +50,7 @@ def dynamic_tree(seed: int) -> str:
         "right": f"wsp b {draw.choice(['shared', 'shared unit', 'unit'])}",
         "unit": f"{draw.choice(static[:2])} c d",
         "order": f"{draw.choice(ordered)} {draw.choice(['left e', 'e f', 'f right e'])}",
-        "rule": draw.choice(["fdep g shared", "pdep=0.3 g shared", "seq e f"]),
+        "rule": draw.choice(["fdep g shared", "pdep=0.3 g shared a", "seq e f"]),
     }
     lines = ["toplevel top", *(f"{name} {gate}" for name, gate in gates.items())]
     for name in ["a", "b", "c", "d", "e", "f", "g", "shared"]:

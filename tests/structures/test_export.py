@@ -43,6 +43,11 @@ def test_prism_has_a_command_for_each_event(export):
     assert any("* 0.25)" in line for line in lines)
 
 
+def test_prism_is_given_no_range_of_one_value(export):
+    Path("model.rel").write_text("system S { var x in 0..0 = 0; states a, b; a -> b at 1 }")
+    assert "x : [0..1] init 0;" in export("S", "prism")[1]
+
+
 def test_prism_lists_the_states_where_events_are_immediate(export):
     assert "[] (state = 0) -> 2 : (state' = 2);" in export("Cleared", "prism")[1]
 

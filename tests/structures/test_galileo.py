@@ -31,6 +31,7 @@ def loaded(value, tmp_path):
         ("T or G C ; G csp A B", {}, (1 - 1 / 4 * 2 / 5) / 3),
         ("T and A B F ; F fdep C A B", {}, 1 / 4 + 1 / 5 - 1 / 6),
         ("T or A ; F pdep=0.5 C A", {}, 1 / 4 + 3 / 4 / 2),
+        ("T and A B ; F pdep=0.5 C A B", {}, (7 / 6 + 1 / 4 + 1 / 5 - 1 / 6) / 2),
         ("T and A B ; S seq A B", {}, 1.5),
         ("T csp A B", {"A": "prob=0.25", "B": "lambda=2"}, float("inf")),
         ("T csp A B", {"B": "lambda=2 phases=3"}, 2.5),

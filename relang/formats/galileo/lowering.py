@@ -166,17 +166,15 @@ class _Lowering:
 
     def _add_dependency(self, gate: Gate) -> None:
         trigger = self.failed[gate.children[0]]
-        for dependent in gate.children[1:]:
-            event, name = self.elements[dependent], f"{gate.name} strikes {dependent}"
-            assert isinstance(event, BasicEvent)
-            if gate.number < 1:
-                self._add_draw(name, trigger, gate.number, [event], _DEPENDENCY)
-            else:
-                guard, outcome = (
-                    trigger & ~self.failed[dependent],
-                    _setting(dependent, _phases(event)),
-                )
-                self._event(name, Immediate(), guard, outcome, priority=_DEPENDENCY)
+        dependents = [self.elements[name] for name in gate.children[1:]]
+        struck = [event for event in dependents if isinstance(event, BasicEvent)]
+        if gate.number < 1:
+            self._add_draw(f"{gate.name} strikes", trigger, gate.number, struck, _DEPENDENCY)
+            return
+        for event in struck:
+            name, guard = f"{gate.name} strikes {event.name}", trigger & ~self.failed[event.name]
+            outcome = _setting(event.name, _phases(event))
+            self._event(name, Immediate(), guard, outcome, priority=_DEPENDENCY)
 
     def _add_claim(self, gate: Gate) -> None:
         """Gates that want one spare at one instant have equal chances of it."""

@@ -84,6 +84,7 @@ class _Model:
             high = variable.high
             if high is None:
                 high = int(self.space.columns[variable.name].max())
+            high = max(high, variable.low + 1)  # PRISM refuses a range of one value
             meanings = ", ".join(f"{n} {label!a}" for n, label in enumerate(variable.labels))
             line = f"{self.variables[variable.name]} : [{variable.low}..{high}] init {value};"
             yield f"{line} // {meanings}" if meanings else line
