@@ -117,6 +117,11 @@ def test_errors_come_and_go_while_typing(editor):
     assert editor.type(MODEL) == []
 
 
+def test_an_accent_typed_apart_counts_as_a_column(editor):
+    [mark] = editor.type('show "e\u0301", nothing')
+    assert (mark.range.start.character, mark.range.end.character) == (11, 18)
+
+
 def test_units_are_checked_and_warnings_marked(editor):
     marks = editor.type("param idle = 1\nshow 1 h + 1 km\n")
     assert [mark.severity for mark in marks] == [2, 1]

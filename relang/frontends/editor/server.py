@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import asyncio
+import re
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 from lsprotocol import types
 from pygls.lsp.server import LanguageServer
@@ -66,21 +69,36 @@ class Server(LanguageServer):
         document = self.document(asked.text_document.uri)
         source, width = document.source, self.workspace.position_codec.client_num_units
         line = min(asked.position.line, len(source.lines) - 1)
+        typed = self._typed_line(source, line)
         column = units = 0
-        while column < len(source.lines[line]) and units < asked.position.character:
-            units, column = units + width(source.lines[line][column]), column + 1
-        offset = source.line_starts[line] + column
+        while column < len(typed) and units < asked.position.character:
+            units, column = units + width(typed[column]), column + 1
+        offset = source.line_starts[line] + _composed_length(typed[:column])
         return document.at(offset), offset
 
     def range_of(self, span: Span) -> types.Range:
         def position(offset: int) -> types.Position:
             place = Span(span.source, offset, offset)
-            before = span.source.lines[place.line - 1][: place.column - 1]
-            return types.Position(
-                place.line - 1, self.workspace.position_codec.client_num_units(before)
+            typed = self._typed_line(span.source, place.line - 1)
+            count = bisect_left(
+                range(len(typed) + 1), place.column, key=lambda k: _composed_length(typed[:k])
             )
+            units = self.workspace.position_codec.client_num_units(typed[: count - 1])
+            return types.Position(place.line - 1, units)
 
         return types.Range(position(span.start), position(span.end))
+
+    def _typed_line(self, source: Source, number: int) -> str:
+        """A line as the editor holds it, where an accent may be a character of its own."""
+        line = source.lines[number]
+        if line.isascii() or source.name not in self.workspace.text_documents:
+            return line
+        typed = re.split(r"\r\n?|\n", self.text(source.name) or "")[number : number + 1]
+        return next((text for text in typed if normalize("NFC", text) == line), line)
+
+
+def _composed_length(text: str) -> int:
+    return len(normalize("NFC", text))
 
 
 async def _check(server: Server, asked: types.DidOpenTextDocumentParams) -> None:
