@@ -78,6 +78,8 @@ class Unit:
         return self * other**-1
 
     def __pow__(self, exponent: float) -> Unit:
+        if not self.alias and (exponent == 1 or not self.powers):
+            return self
         return Unit(tuple((name, round(p * exponent, 12)) for name, p in self.powers if exponent))
 
 
