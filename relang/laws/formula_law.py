@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Iterable
+from dataclasses import fields, is_dataclass
 from functools import cached_property, partial, reduce
 from typing import Any
 
@@ -76,6 +77,17 @@ def known_lumps(law: Law) -> Atoms:
         return (*law.atoms(), *([(math.inf, law.defect())] if law.defect() else []))
     except NeedsValue:
         return ()
+
+
+def has_lumpy_part(law: Law) -> bool:
+    """Whether some law that this one is made of, at any depth, has atoms or a defect."""
+    held = [getattr(law, field.name) for field in fields(law)] if is_dataclass(law) else []
+    items = [item for value in held for item in (value if type(value) is tuple else (value,))]
+    return any(
+        part.is_discrete or known_lumps(part) or has_lumpy_part(part)
+        for part in items
+        if isinstance(part, Law)
+    )
 
 
 def known_cuts(law: Law) -> tuple[float, ...]:

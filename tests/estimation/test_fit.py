@@ -306,6 +306,12 @@ def test_a_sum_counts_the_atoms_and_the_defect_of_a_known_part(model_of, law):
     assert value(model, "f.log_likelihood") == close(expected)
 
 
+def test_a_sum_with_an_atom_of_unknown_mass_is_refused(model_of):
+    law = "min(exponential(mean = m), 1) + exponential(rate = 1)"
+    with pytest.raises(relang.RelangError, match="atoms or defect depend on the unknowns"):
+        value(model_of(""), f"fit(m => {law}, [1.5, 2, 0.3]).m")
+
+
 def test_a_proper_maximum_beside_an_unbounded_one(model_of):
     x = np.array([112.0, 131, 148, 150, 163, 177, 190, 205, 228, 260])
     expected = maximised(lambda k, s, gap: weibull_logs(x - 112 + gap, k, s)[0].sum(), [2, 90, 10])

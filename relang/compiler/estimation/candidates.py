@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from relang.compiler.laws.demands import collecting_demands
 from relang.compiler.laws.parameter import Parameter
 from relang.compiler.laws.value import LawValue
@@ -12,9 +14,11 @@ from relang.engines.estimation.life_data import AGE, LifeModel
 from relang.engines.estimation.objective import Unknown
 from relang.engines.estimation.ranges import confined, where_defined
 from relang.errors import RelangError, nearest
+from relang.laws.formula_law import VARIABLE, X, has_lumpy_part
 from relang.laws.law import FORMS, Law
 from relang.values.lists import described
 from relang.values.objects import Value
+from relang.values.programs import evaluate
 from relang.values.terms import NeedsValue, Term, as_term, input_term
 from relang.values.units import PLAIN, Quantity, Unit, magnitude_in, with_unit
 
@@ -41,8 +45,21 @@ class Candidate:
     def prove(self, unknowns: Values) -> None:
         """Build the law once, since its definition can be checked only at known values."""
         if not self._proofs:
-            self.law(unknowns, self.covariates)
+            law = self.law(unknowns, self.covariates).law
+            if has_lumpy_part(law):
+                self._check_lumps(law, unknowns)
             self._proofs.append(unknowns)
+
+    def _check_lumps(self, law: Law, unknowns: Values) -> None:
+        """A law of terms cannot list its atoms or its defect, so its forms may leave them out."""
+        terms = {name: with_unit(input_term(name), own) for name, own in self.units.items()}
+        with collecting_demands():
+            traced = self.law(terms, self.covariates).law
+        times = np.array(law.landmarks)
+        inputs = {name: magnitude_in(unknowns[name], own, name) for name, own in self.units.items()}
+        found = evaluate(traced.formula("log_survival", X), {VARIABLE: times, **inputs})
+        if not np.allclose(found, law.log_survival(times), rtol=1e-5, atol=1e-9):
+            raise RelangError("fit.unknown_lumps")
 
     def starting_at(self, starts: Values) -> Candidate:
         values = magnitudes_of(starts, self.life.unknowns, self.units)
