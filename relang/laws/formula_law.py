@@ -81,7 +81,7 @@ def known_lumps(law: Law) -> Atoms:
 
 def has_lumpy_part(law: Law) -> bool:
     """Whether some law that this one is made of, at any depth, has atoms or a defect."""
-    held = [getattr(law, field.name) for field in fields(law)] if is_dataclass(law) else []
+    held: list[Any] = [getattr(law, field.name) for field in fields(law)] if is_dataclass(law) else []
     items = [item for value in held for item in (value if type(value) is tuple else (value,))]
     return any(
         part.is_discrete or known_lumps(part) or has_lumpy_part(part)

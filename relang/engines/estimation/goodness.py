@@ -27,7 +27,7 @@ def log_survival_at(model: LifeModel, inputs: Mapping[str, Array | float], x: Ar
 
 def _hazards(model: LifeModel, data: LifeData, values: Mapping[str, float], x: Array) -> Array:
     """Minus the log of each row's survival to x, within its window."""
-    inputs = {**values, **data.covariates}
+    inputs: dict[str, Array | float] = {**values, **data.covariates}
     entry, cutoff, here = (log_survival_at(model, inputs, t) for t in (*observed_window(data), x))
     with np.errstate(all="ignore"):
         hazards = entry - here - np.log(np.expm1(cutoff - here) / np.expm1(cutoff - entry))

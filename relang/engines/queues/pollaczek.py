@@ -90,6 +90,7 @@ def service_at(stream: Stream, x: Any) -> Any:
 def work_at(streams: Sequence[Stream], x: Any) -> Any:
     """C(x) for these classes."""
     result = x * 0.0
+    share: Any
     for stream in streams:
         if isinstance(x, _Series):
             share = x.inside(_moments(stream.service, range(1, len(x.terms) + 1)))

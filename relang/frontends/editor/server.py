@@ -91,7 +91,7 @@ class Server(LanguageServer):
     def _typed_line(self, source: Source, number: int) -> str:
         """A line as the editor holds it, where an accent may be a character of its own."""
         line = source.lines[number]
-        if line.isascii() or source.name not in self.workspace.text_documents:
+        if line.isascii() or source.is_stdlib:
             return line
         typed = re.split(r"\r\n?|\n", self.text(source.name) or "")[number : number + 1]
         return next((text for text in typed if normalize("NFC", text) == line), line)
