@@ -7,8 +7,8 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from relang.display.structured import plain_data, result_rows
-from relang.display.text import column_heading, column_texts, value_lines
+from relang.display.structured import result_rows, table_rows
+from relang.display.text import finding_lines, table_texts
 from relang.runtime.results import Finding
 from relang.values.tables import Table
 from relang.work import optional_module
@@ -21,23 +21,18 @@ _LATEX |= {"[": "{[}", "]": "{]}", "*": "{*}", "\n": " "} | {
 }
 
 
-def _table_rows(table: Table) -> Rows:
-    columns = [[column_heading(name, c), *column_texts(c)] for name, c in table.columns.items()]
-    return list(zip(*columns, strict=True))
-
-
 def _document(findings: Sequence[Finding], written: Callable[[Rows], str]) -> str:
     """One table of the single results, and then each table."""
     singles = [
         (
             f.name,
-            "; ".join(value_lines(f.shown)) if f.status == "ok" else f"{f.status}: {f.reason}",
+            "; ".join(finding_lines(f)) if f.status == "ok" else f"{f.status}: {f.reason}",
             f.method,
         )
         for f in findings
         if not isinstance(f.shown, Table)
     ]
-    tables = [_table_rows(f.shown) for f in findings if isinstance(f.shown, Table)]
+    tables = [table_texts(f.shown) for f in findings if isinstance(f.shown, Table)]
     return "\n\n".join(
         map(written, [[("result", "value", "method"), *singles]] * bool(singles) + tables)
     )
@@ -75,13 +70,7 @@ def findings_workbook(findings: Sequence[Finding]) -> bytes:
     for finding in findings:
         if isinstance(finding.shown, Table):
             sheet = book.create_sheet(re.sub(r"\W+", "_", finding.name)[:28])
-            columns = finding.shown.columns.items()
-            _fill(
-                sheet,
-                list(
-                    zip(*([column_heading(n, c), *plain_data(c)] for n, c in columns), strict=True)
-                ),
-            )
+            _fill(sheet, table_rows(finding.shown))
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()

@@ -48,13 +48,9 @@ def _diagnostic(diagnostic: Diagnostic) -> dict[str, Any]:
 
 
 def _parts(value: Value) -> dict[str, Value] | None:
-    return (
-        value.columns
-        if isinstance(value, Table)
-        else value.fields
-        if isinstance(value, Record)
-        else None
-    )
+    if isinstance(value, Table):
+        return value.columns
+    return value.fields if isinstance(value, Record) else None
 
 
 def plain_data(value: Value) -> Any:
@@ -86,7 +82,7 @@ def units_of(value: Value) -> Any:
 def findings_csv(findings: Sequence[Finding]) -> str:
     """One row for each number, then each table, with an empty line between."""
     rows = result_rows(findings)
-    tables = [table_csv(f.shown) for f in findings if isinstance(f.shown, Table)]
+    tables = [_csv(table_rows(f.shown)) for f in findings if isinstance(f.shown, Table)]
     return "\n".join([_csv(rows)] * bool(rows[1:] or not tables) + tables)
 
 
@@ -114,9 +110,10 @@ def _leaves(name: str, value: Value) -> Iterator[tuple[str, Value]]:
         yield name, value
 
 
-def table_csv(table: Table) -> str:
+def table_rows(table: Table) -> list[tuple[Any, ...]]:
+    """The headings, and then each row."""
     columns = [[column_heading(name, c), *plain_data(c)] for name, c in table.columns.items()]
-    return _csv(list(zip(*columns, strict=True)))
+    return list(zip(*columns, strict=True))
 
 
 def _csv(rows: Sequence[Sequence[Any]]) -> str:

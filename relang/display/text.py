@@ -60,7 +60,7 @@ def finding_lines(finding: Finding) -> list[str]:
 
 def value_lines(value: Value) -> list[str]:
     if isinstance(value, Table):
-        return _table_lines(value)
+        return _aligned(table_texts(value))
     if isinstance(value, Record):
         return _record_lines(value)
     if isinstance(value, str):
@@ -109,9 +109,10 @@ def column_texts(column: Value) -> list[str]:
     return list(map(_inline if isinstance(column, tuple) else _cell, items_of(column)))
 
 
-def _table_lines(table: Table) -> list[str]:
+def table_texts(table: Table) -> list[tuple[str, ...]]:
+    """The headings, and then each row."""
     columns = [[column_heading(n, c), *column_texts(c)] for n, c in table.columns.items()]
-    return _aligned(list(zip(*columns, strict=True)))
+    return list(zip(*columns, strict=True))
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:

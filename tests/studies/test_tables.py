@@ -67,3 +67,16 @@ def test_text_stays_text_in_every_format(relang_command):
     book = openpyxl.load_workbook("results.xlsx")
     cell = book["table_1"]["A2"]
     assert (cell.value, cell.data_type, book["results"]["C2"].value) == ("=1+1", "s", 2)
+
+
+@pytest.mark.parametrize("form", ["markdown", "latex"])
+def test_a_document_keeps_a_simulated_error_and_the_word_that_it_is_a_bound(relang_command, form):
+    Path("m.rel").write_text(
+        "system S { unit u { fails at 1 } }\n"
+        "system Late { unit u { fails after uniform(2, 3) } }\n"
+        'show p = S.mean(u.failed, at = 1, method = "simulation", precision = 0.1)\n'
+        'show q = Late.reliability(1, method = "simulation")\n'
+    )
+    printed = relang_command("run", "m.rel", "--format", form)[1]
+    assert "±" in printed
+    assert "a lower bound" in printed

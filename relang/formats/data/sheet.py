@@ -41,7 +41,7 @@ class Sheet:
     def place(self, row: int) -> str:
         return f"line {self.lines[row]} of {self.file}"
 
-    def keeping(self, rows: list[int] | range) -> Sheet:
+    def keeping(self, rows: list[int]) -> Sheet:
         kept, lines = [self.rows[row] for row in rows], [self.lines[row] for row in rows]
         return Sheet(self.file, kept, lines, self.separator)
 

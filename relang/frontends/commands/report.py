@@ -16,6 +16,7 @@ from relang.display.report import MARK, Parameter, Report, report_html
 from relang.errors import Diagnostic, RelangError, Source
 from relang.formats.files import read_bytes, write_file
 from relang.frontends.commands.common import (
+    STANDARD_INPUT,
     add_model_arguments,
     add_worker_arguments,
     at_work,
@@ -45,7 +46,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     optional_module("matplotlib", "plot")
-    title = "model" if options.file == "-" else Path(options.file).stem
+    title = "model" if options.file == STANDARD_INPUT else Path(options.file).stem
     path = options.output or _own_page(options.out / f"{title}.html")
     with at_work(options) as work:
         program = opened(options.file, options.set)
