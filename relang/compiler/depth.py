@@ -34,3 +34,15 @@ def with_room(function: Callable[..., Result], *arguments: Any) -> Result:
     if errors:
         raise errors[0]
     return results[0]
+
+
+def on_wide_stack(function: Callable[..., Result], *arguments: Any) -> Result:
+    """Call `function`, which makes many deep calls, with room for them in one block of memory.
+
+    CPython keeps frames in blocks of 16 kB, and asks the system for another each time that a call
+    crosses the end of one. A frame of 260 kB gets a block of 512 kB, and leaves them the rest.
+    """
+    return function(*arguments)
+
+
+on_wide_stack.__code__ = on_wide_stack.__code__.replace(co_stacksize=33_000)

@@ -81,7 +81,9 @@ def known_lumps(law: Law) -> Atoms:
 
 def has_lumpy_part(law: Law) -> bool:
     """Whether some law that this one is made of, at any depth, has atoms or a defect."""
-    held: list[Any] = [getattr(law, field.name) for field in fields(law)] if is_dataclass(law) else []
+    if not is_dataclass(law):
+        return False
+    held = [getattr(law, field.name) for field in fields(law)]
     items = [item for value in held for item in (value if type(value) is tuple else (value,))]
     return any(
         part.is_discrete or known_lumps(part) or has_lumpy_part(part)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
+from relang.compiler.depth import on_wide_stack
 from relang.compiler.estimation.failures import attempt
 from relang.engines.estimation.batching import CHUNK, run_together
 from relang.engines.spreading import spread
@@ -22,7 +23,8 @@ def replications(expression: Expression, seed: int, count: int) -> list[Value]:
 
 def chunk(expression: Expression, seed: int, numbers: Sequence[int]) -> list[Value]:
     """Their fits are solved in one batch. No value depends on which others are in the chunk."""
-    return run_together([partial(attempt, expression.in_stream(seed, k).value) for k in numbers])
+    tasks = [partial(attempt, expression.in_stream(seed, k).value) for k in numbers]
+    return on_wide_stack(run_together, tasks)
 
 
 def gathered(values: Sequence[Value]) -> Value:

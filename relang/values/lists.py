@@ -125,13 +125,13 @@ def is_symbolic(value: Value) -> bool:
 
 def as_value(result: Any) -> Value:
     """What a Python function returned, as a value of the language."""
-    if type(result) in (float, bool, str, Measured) or isinstance(result, Object | Function):
+    if type(result) in (float, bool, str, Measured) or isinstance(result, (Object, Function)):
         return result
     if isinstance(result, Quantity):
         return Quantity(as_value(result.magnitude), result.unit)
     if isinstance(result, Term):
         return result.data if result.is_constant else result
-    if isinstance(result, np.generic | np.ndarray):
+    if isinstance(result, (np.generic, np.ndarray)):
         if result.ndim == 0:
             return as_value(result.item())
         return result if result.dtype.kind in "fb" else _converted_array(np.asarray(result))

@@ -51,7 +51,7 @@ def measured(
     A simulated method's name starts with "simulation", and its error is the half-width of a
     95% confidence interval.
     """
-    if np.ndim(value) == 0:
+    if isinstance(value, float) or np.ndim(value) == 0:
         value, error = float(value), float(error)
         record({method: error / abs(value) if value and math.isfinite(value) else 0.0})
         return Measured(value, error, complement, note)

@@ -20,7 +20,9 @@ from relang.work import checkpoint
 ALONE = np.zeros(1, dtype=np.intp)
 """The `owners` of one point, on a surface of one objective."""
 
-_TILE = 12_000  # values computed at a time: few enough that a program's arrays stay in the cache
+# Values computed at a time: few enough that a program's arrays stay in the cache, and that the
+# allocator keeps their memory for the next.
+_TILE = 4_000
 
 
 @dataclass(eq=False)
