@@ -95,6 +95,7 @@ def test_set_and_only(relang_command, model):
         (["--set", "mttr"], "is not NAME=VALUE"),
         (["--only", "mtbf"], "shows no result `mtbf`"),
         (["--limit", "states=many"], "needs a positive number"),
+        (["--limit", "states=0.5"], "needs a whole number"),
         (["--format", "xml"], "invalid choice"),
     ],
 )

@@ -54,6 +54,15 @@ def test_a_report_replaces_only_a_report(page, relang_command):
     assert (page.read_text(), Path("pumps.rel").read_text()) == ("mine", MODEL)
 
 
+def test_used_files_of_one_name_are_both_listed(relang_command):
+    for folder, name in (("a", "first_life"), ("b", "second_life")):
+        Path(folder).mkdir()
+        Path(folder, "parts.rel").write_text(f"let {name} = 1  # all about {name}\n")
+    Path("m.rel").write_text('use "a/parts.rel"\nuse "b/parts.rel"\nshow first_life, second_life')
+    assert relang_command("report", "m.rel", "--output", "m.html")[0] == 0
+    assert Path("m.html").read_text("utf-8").count("all about") == 2
+
+
 class Browser:
     """Chromium, through its DevTools protocol on the file descriptors 3 and 4."""
 

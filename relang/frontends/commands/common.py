@@ -82,6 +82,8 @@ def _limit(text: str) -> tuple[str, float]:
         number = math.nan
     if not 0 < number < math.inf:
         raise ArgumentTypeError(f"the limit `{name}` needs a positive number, not `{value}`")
+    if name != "seconds" and not number.is_integer():
+        raise ArgumentTypeError(f"the limit `{name}` needs a whole number, not `{value}`")
     return name, number if name == "seconds" else int(number)
 
 

@@ -69,6 +69,15 @@ def _own_page(path: Path) -> Path:
     return path
 
 
+def _titles(sources: list[Source]) -> list[str]:
+    """File names without their folders, and numbered where that makes two alike."""
+    names = [Path(source.name).name for source in sources]
+    return [
+        f"{name} ({names[: k + 1].count(name)})" if names.count(name) > 1 else name
+        for k, name in enumerate(names)
+    ]
+
+
 def _report(
     title: str, program: Program, findings: list[Finding], diagnostics: list[Diagnostic]
 ) -> Report:
@@ -83,7 +92,7 @@ def _report(
         findings,
         _pictures(program),
         diagnostics,
-        {Path(source.name).name: _listing(source) for source in sources},
+        dict(zip(_titles(sources), map(_listing, sources), strict=True)),
         f"Computed by relang {relang.__version__}.",
     )
 
