@@ -52,9 +52,8 @@ class Candidate:
 
     def _check_lumps(self, law: Law, unknowns: Values) -> None:
         """A law of terms cannot list its atoms or its defect, so its forms may leave them out."""
-        terms = {name: with_unit(input_term(name), own) for name, own in self.units.items()}
         with collecting_demands():
-            traced = self.law(terms, self.covariates).law
+            traced = self.law(_as_terms(self.units), self.covariates).law
         times = np.array(law.landmarks)
         inputs = {name: magnitude_in(unknowns[name], own, name) for name, own in self.units.items()}
         found = evaluate(traced.formula("log_survival", X), {VARIABLE: times, **inputs})
@@ -67,6 +66,10 @@ class Candidate:
         return replace(self, life=replace(self.life, unknowns=unknowns))
 
 
+def _as_terms(units: Mapping[str, Unit]) -> Values:
+    return {name: with_unit(input_term(name), own) for name, own in units.items()}
+
+
 def candidate_of(
     name: str,
     make: Maker,
@@ -76,10 +79,9 @@ def candidate_of(
 ) -> Candidate:
     """`covariates` are terms. `unit` is that of the lives, or else the law's own."""
     units = {unknown.name: own for unknown, own in ranges.items()}
-    terms = {name: with_unit(input_term(name), own) for name, own in units.items()}
     try:
         with collecting_demands() as demands:
-            made = make(terms, covariates)
+            made = make(_as_terms(units), covariates)
         law = in_unit(made, unit)
         life = life_model(tuple(ranges), law.law)
     except NeedsValue:

@@ -87,8 +87,12 @@ class Step:
         return Step(*parts, self.wait[rows], self.source[rows], self.arrived[rows], [])
 
     def states_of(self, rows: Array) -> Rows:
-        """The states of distinct runs, given in order."""
-        return self.states if len(rows) == self.runs.count else self.states.take(rows)
+        return states_in(self.states, rows)
+
+
+def states_in(states: Rows, rows: Array) -> Rows:
+    """The states of distinct runs, given in order."""
+    return states if len(rows) == states.count else states.take(rows)
 
 
 def pick(weights: Array, draws: Array) -> Array:

@@ -10,9 +10,8 @@ import numpy as np
 
 from relang.engines.process import PerStep
 from relang.engines.simulation.dynamics import Dynamics
-from relang.engines.simulation.runs import NOTHING, Fired, Race, Runs, Step, pick
+from relang.engines.simulation.runs import NOTHING, Fired, Race, Runs, Step, pick, states_in
 from relang.engines.state_space.exploration import initial_keys
-from relang.engines.state_space.keys import Rows
 from relang.errors import RelangError
 from relang.laws.inversion import invert
 from relang.values.operations import Array
@@ -86,7 +85,7 @@ class Stepper:
         arrived = np.zeros(runs.count, dtype=bool)
         if target is not FALSE:
             lasting = np.flatnonzero(wait > 0)
-            arrived[lasting] = _at(states, lasting).evaluate(target)
+            arrived[lasting] = states_in(states, lasting).evaluate(target)
             wait = np.where(arrived, 0.0, wait)
         source[arrived | (runs.time + wait >= horizon)] = NOTHING
         return Step(runs, states, race, wait, source, arrived, [])
@@ -235,10 +234,6 @@ class Stepper:
                 values[rows] = firing.in_range(field, values[rows])
             field.write(keys, values)
         return keys
-
-
-def _at(states: Rows, rows: Array) -> Rows:
-    return states if len(rows) == states.count else states.take(rows)
 
 
 def _by_source(sources: Array) -> Iterator[tuple[int, Array]]:
