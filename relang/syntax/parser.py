@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from relang.errors import Diagnostic, LimitExceeded, RelangError, Source, Span
-from relang.syntax.lexer import Token, tokenize
+from relang.syntax.lexer import RESERVED, Token, Tokens
 from relang.syntax.mistakes import diagnose
 from relang.syntax.states import BREAK, acceptable, after, can_take, readings
-from relang.syntax.tables import Rule, tables
+from relang.syntax.tables import REFUSED, Rule, tables
 from relang.syntax.tree import Node
 from relang.work import current_work
 
 # The stack's size once a statement has ended: the start, the statement and its break.
 _ENDED = 3
+_PASSED_OVER = "<a line break that ends nothing>"
 
 
 @dataclass(frozen=True)
@@ -47,15 +49,11 @@ def parse(source: Source) -> Parsed:
 
 def parse_expression(source: Source) -> Node:
     """One expression, which may be a sweep."""
-    parser = _Parser(source)
-    parser.tokens[:0] = [
-        Token("NAME", "let", 0, 0),
-        Token("NAME", "_", 0, 0),
-        Token("SIGN", "=", 0, 0),
-    ]
+    opening = Token("NAME", "let", 0, 0), Token("NAME", "_", 0, 0), Token("SIGN", "=", 0, 0)
+    parser = _Parser(source, opening)
     statement = parser.statement([tables().start])
     if parser.has_more():
-        extra = parser.tokens[parser.position]
+        extra = parser.tokens.at(parser.position)
         raise RelangError("syntax.one_expression", Span(source, extra.start, extra.end))
     return statement.children[1]
 
@@ -75,146 +73,171 @@ def expected_after(source: Source) -> set[str] | None:
 
 
 class _Parser:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, opening: Sequence[Token] = ()) -> None:
         self.source, self.tables = source, tables()
         self.nesting = current_work().limits.nesting
-        self.tokens: list[Token] = []
+        self.tokens = tokens = Tokens(source)
         end = len(source.text.rstrip())
-        for token in [*tokenize(source), Token("BREAK", "\n", end, end)]:
-            repeats = token.kind == "BREAK" and (not self.tokens or self.tokens[-1].kind == "BREAK")
-            if token.kind != "COMMENT" and not repeats:
-                self.tokens.append(token)
+        tokens.insert(len(tokens), Token("BREAK", "\n", end, end))
+        tokens.drop_idle()
+        for position, token in enumerate(opening):
+            tokens.insert(position, token)
+        known = {text: readings(kind, text, self.tables) for text, kind in tokens.kinds.items()}
+        self.readings = list(map(known.__getitem__, tokens.texts))
+        # Left empty where the parser's state must decide, or where a keyword must be noted.
+        settled = {
+            text: "" if text == "\n" or len(own) > 1 or text in RESERVED else own[0]
+            for text, own in known.items()
+        }
+        self.terminals = list(map(settled.__getitem__, tokens.texts))
         self.position = self.ordinal = 0
         self.keywords: list[int] = []
         self.breaks: list[int] = []
 
     def has_more(self) -> bool:
-        while self.position < len(self.tokens) and self.tokens[self.position].text in ("\n", ";"):
+        texts = self.tokens.texts
+        while self.position < len(texts) and texts[self.position] in ("\n", ";"):
             self.position += 1
-        return self.position < len(self.tokens)
+        return self.position < len(texts)
 
     def skip_statement(self, first: int) -> None:
         """Go on to the next line that seems to open a statement, and is indented no further."""
         tokens, start = self.tokens, [self.tables.start]
-        column = Span(self.source, tokens[first].start, 0).column
+        column = Span(self.source, tokens.starts[first], 0).column
         braces = 0
         for self.position in range(first + 1, len(tokens)):
-            token = tokens[self.position]
+            token = tokens.at(self.position)
             braces += (token.text == "{") - (token.text == "}")
             if (
-                tokens[self.position - 1].kind == "BREAK"
+                tokens.texts[self.position - 1] == "\n"
                 and Span(self.source, token.start, 0).column <= column
-                and (can_take(start, [token], self.tables) or (token.kind == "NAME" and not braces))
+                and (
+                    can_take(start, [self.readings[self.position]], self.tables)
+                    or (token.kind == "NAME" and not braces)
+                )
             ):
                 return
         self.position = len(tokens)
 
     def statement(self, stack: list[int]) -> Node:
-        actions, rules, tokens = self.tables.actions, self.tables.rules, self.tokens
-        climbs = self.tables.climbs
-        values: list[Any] = []
-        starts: list[int] = []
+        """Beside each state of `stack` are its value and start. A token's value is its position."""
+        actions, rules, climbs = self.tables.actions, self.tables.rules, self.tables.climbs
+        tokens, terminals, source = self.tokens, self.terminals, self.source
+        values: list[Any] = [None]
+        starts, deepest = [0], 8 * self.nesting + 7
         first, end, self.ordinal = self.position, 0, 0
-        line = (first, stack.copy())
-        terminal: str | None = None
-        while len(stack) != _ENDED or terminal not in (BREAK, ";"):
-            if self.position == len(tokens):
-                raise diagnose(self.source, tokens[first:], stack, None)
-            token = tokens[self.position]
-            terminal = self._terminal(stack, token)
-            if terminal is None:
-                self.position += 1
+        top = stack[-1]
+        for position in range(first, len(terminals)):
+            terminal = terminals[position] or self._terminal(stack, position)
+            if terminal == _PASSED_OVER:
                 continue
-            before = stack.copy()
-            while (action := actions[stack[-1]].get(terminal)) is not None and action < 0:
-                rule = rules[~action]
-                size = len(rule.symbols)
-                if size != 1 or not rule.passes_one_child:
-                    cut = len(values) - size
-                    start = starts[cut] if size else token.start
-                    values[cut:] = [self._built(rule, values[cut:], start, max(start, end))]
-                    starts[cut:] = [start]
-                del stack[len(stack) - size :]
-                stack.append(climbs[stack[-1], actions[stack[-1]][rule.origin], terminal])
-            if action is None:
-                opening = line[1] if line[0] == self.position - 1 else None
-                raise diagnose(self.source, tokens[first : self.position + 1], before, opening)
-            stack.append(action)
-            values.append((terminal, token))
-            starts.append(token.start)
-            if len(stack) // 8 > self.nesting:
-                raise self._too_deep(token.start)
-            self.position += 1
+            action, start = actions[top].get(terminal, REFUSED), tokens.starts[position]
+            while action < 0:
+                origin, kind, size, _, _, makes, _ = rule = rules[~action]
+                if makes == "leaf":
+                    values[-1] = Node(kind, (), tokens.texts[values[-1]], source, starts[-1], end)
+                    stack[-1], action = climbs[stack[-2], origin, terminal]
+                    continue
+                cut = len(stack) - size
+                if makes != "same":
+                    starts.append(start)
+                    values[cut:] = (self._built(rule, values[cut:], starts[cut], end),)
+                    del starts[cut + 1 :]
+                top, action = climbs[stack[cut - 1], origin, terminal]
+                stack[cut:] = (top,)
+            if action == REFUSED:
+                raise self._refusal(stack, first, position)
+            stack.append(top := action)
+            values.append(position)
+            starts.append(start)
+            if len(stack) > deepest:
+                raise self._too_deep(start)
             if terminal == BREAK:
-                line = (self.position, stack.copy())
-                self.breaks.append(token.start)
-            else:
-                end = token.end
-        return values[0][0]
+                self.breaks.append(start)
+            elif terminal != ";":
+                end = tokens.ends[position]
+                continue
+            if len(stack) == _ENDED:
+                self.position = position + 1
+                return values[1]
+        self.position = len(tokens)
+        raise diagnose(source, tokens.between(first, len(tokens)), stack, None)
 
-    def _terminal(self, stack: list[int], token: Token) -> str | None:
-        """What the token is here, or None for a line break that ends nothing."""
-        tables = self.tables
-        if token.kind == "SIGN":
-            return token.text
-        if token.kind == "BREAK":
-            return BREAK if self._ends_line(stack, self._following()) else None
-        terminals = readings(token, tables)
+    def _terminal(self, stack: list[int], position: int) -> str:
+        """What a line break, a keyword or the name of a unit is here."""
+        terminals, text = self.readings[position], self.tokens.texts[position]
+        if text == "\n":
+            return BREAK if self._ends_line(stack, position) else _PASSED_OVER
+        actions = self.tables.actions[stack[-1]]
+        terminals = [t for t in terminals if t in actions] or terminals
         if len(terminals) > 1:
-            terminals = [t for t in terminals if t in tables.actions[stack[-1]]] or terminals
-        if len(terminals) > 1:
-            stacks = {t: taken for t in terminals if (taken := after(stack, t, tables))}
-            following = self._following()
-            ahead = following if following and following[0].kind == "BREAK" else following[:1]
-            fitting = [t for t in stacks if can_take(stacks[t], ahead, tables)]
-            terminals = fitting or list(stacks) or terminals
-        if token.kind == "NAME" and terminals[0] == token.text:
-            self.keywords.append(token.start)
+            terminals = self._fitting(terminals, stack, position)
+        if terminals[0] == text:
+            self.keywords.append(self.tokens.starts[position])
         return terminals[0]
 
-    def _following(self) -> list[Token]:
-        return self.tokens[self.position + 1 : self.position + 3]
+    def _fitting(self, terminals: list[str], stack: list[int], position: int) -> list[str]:
+        stacks = {t: taken for t in terminals if (taken := after(stack, t, self.tables))}
+        following = self.readings[position + 1 : position + 3]
+        ahead = following if following[:1] == [[BREAK]] else following[:1]
+        fitting = [t for t in stacks if can_take(stacks[t], ahead, self.tables)]
+        return fitting or list(stacks) or terminals
 
-    def _ends_line(self, stack: list[int], following: list[Token]) -> bool:
-        ended = after(stack, BREAK, self.tables)
-        if ended is None or not following or not can_take(stack, following[:1], self.tables):
+    def _ends_line(self, stack: list[int], position: int) -> bool:
+        tables, following = self.tables, self.readings[position + 1 : position + 3]
+        actions = tables.actions[stack[-1]]
+        if BREAK not in actions:
+            return False
+        if following and actions.keys().isdisjoint(following[0]):
+            return True  # if it cannot end either, `_refusal` blames the next token
+        ended = after(stack, BREAK, tables)
+        if ended is None or not following or not can_take(stack, following[:1], tables):
             return ended is not None
-        if len(ended) == _ENDED:
-            ended = [self.tables.start]
-        return can_take(ended, following, self.tables)
+        return can_take([tables.start] if len(ended) == _ENDED else ended, following, tables)
+
+    def _refusal(self, stack: list[int], first: int, refused: int) -> RelangError:
+        """Leaves `stack` as it was before the reductions that the refused token set off."""
+        stack[:] = opening = [self.tables.start]
+        line = first
+        for position in range(first, refused + 1):
+            terminal = self.terminals[position] or self._terminal(stack, position)
+            stack[:] = after(stack, terminal, self.tables) or stack
+            if terminal == BREAK and position < refused:
+                line, opening = position + 1, stack.copy()
+        self.position = refused + (terminal == BREAK)
+        tokens = self.tokens.between(first, self.position + 1)
+        return diagnose(self.source, tokens, stack, opening if line == self.position - 1 else None)
 
     def _built(self, rule: Rule, parts: list[Any], start: int, end: int) -> Any:
         """A node, or the list of children that an inlined rule hands to its parent."""
-        if (
-            len(parts) == 1
-            and type(parts[0]) is tuple
-            and not rule.is_inlined
-            and None not in rule.plan
-        ):
-            return Node(rule.kind, (), parts[0][1].text, self.source, start, end)
+        _, kind, _, plan, token_kinds, makes, _ = rule
+        tokens = self.tokens
         children: list[Any] = []
-        for position in rule.plan:
-            part = None if position is None else parts[position]
-            if type(part) is tuple:
-                terminal, token = part
-                kind = terminal[1:-1] if terminal[1:-1].isupper() else "KEYWORD"
-                children.append(Node(kind, (), token.text, self.source, token.start, token.end))
-            elif type(part) is not list:
+        for position in plan:
+            if position is None:
+                children.append(None)
+            elif type(part := parts[position]) is Node:
                 children.append(part)
+            elif type(part) is int:
+                text, left, right = tokens.texts[part], tokens.starts[part], tokens.ends[part]
+                children.append(Node(token_kinds[position], (), text, self.source, left, right))
             elif children:
                 children.extend(part)
             else:
                 children = part  # not copied, so that a long list is built in linear time
-        if rule.is_inlined:
+        if makes == "children":
             return children
-        if rule.passes_one_child and len(children) == 1:
+        if makes == "chain" and len(children) == 1:
             return children[0]
-        node = Node(rule.kind, tuple(children), "", self.source, start, end)
-        node.height = 1 + max([child.height for child in children if child], default=0)
-        node.ordinal = self.ordinal = self.ordinal + 1
-        if node.height > self.nesting:
+        height = 1
+        for child in children:
+            if child is not None and child.height >= height:
+                height = child.height + 1
+        if height > self.nesting:
             raise self._too_deep(start)
-        return node
+        self.ordinal += 1
+        end = end if end > start else start
+        return Node(kind, tuple(children), "", self.source, start, end, height, self.ordinal)
 
     def _too_deep(self, offset: int) -> LimitExceeded:
         span = Span(self.source, offset, offset + 1)

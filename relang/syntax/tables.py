@@ -16,18 +16,31 @@ from typing import Any, NamedTuple
 
 from relang.resources import resource_folder
 
-_LAYOUT = 1
+_LAYOUT = 2
+
+REFUSED = 1 << 29
+"""The action where a state has none. Like a shift, it ends a run of reductions."""
 
 
 class Rule(NamedTuple):
-    """`plan` makes a node's children: the position of each symbol kept, or None for a gap."""
+    """`plan` makes a node's children: the position of each symbol kept, or None for a gap.
+
+    `token_kinds` has, for each symbol that is a terminal, the kind of the node that keeps it.
+    `makes` is one of these:
+    - `same`: nothing, since it only hands on its one symbol;
+    - `leaf`: a node with the text of its one token;
+    - `children`: more children for its parent;
+    - `chain`: a node, or the child itself if there is just one;
+    - `node`.
+    """
 
     origin: str
     kind: str
-    symbols: list[str]
+    size: int
     plan: list[int | None]
-    is_inlined: bool
-    passes_one_child: bool
+    token_kinds: list[str]
+    makes: str
+    symbols: list[str]
 
 
 class Actions(dict[int, dict[str, int]]):
@@ -48,25 +61,24 @@ class Actions(dict[int, dict[str, int]]):
         return actions
 
 
-class Climbs(dict[tuple[int, int, str], int]):
-    """The top state once the rules that only pass on a child have been applied.
+class Climbs(dict[tuple[int, str, str], tuple[int, int]]):
+    """After a reduction: the top state and its action, past any rules that hand on a child.
 
-    A key is the two top states and the next terminal. An operand climbs a dozen such rules, one
-    for each level of precedence.
+    A key is the state below, the symbol made and the next terminal. An operand climbs a dozen such
+    rules, one for each level of precedence.
     """
 
     def __init__(self, actions: Actions, rules: list[Rule]) -> None:
         self._actions, self._rules = actions, rules
 
-    def __missing__(self, key: tuple[int, int, str]) -> int:
-        below, top, terminal = key
-        while (action := self._actions[top].get(terminal, 0)) < 0:
-            rule = self._rules[~action]
-            if len(rule.symbols) != 1 or not rule.passes_one_child:
-                break
-            top = self._actions[below][rule.origin]
-        self[key] = top
-        return top
+    def __missing__(self, key: tuple[int, str, str]) -> tuple[int, int]:
+        below, origin, terminal = key
+        while True:
+            top = self._actions[below][origin]
+            action = self._actions[top].get(terminal, REFUSED)
+            if action >= 0 or self._rules[~action].makes != "same":
+                return self.setdefault(key, (top, action))
+            origin = self._rules[~action].origin
 
 
 class Tables:
@@ -159,6 +171,18 @@ def _rule(rule: Any, symbols: list[str]) -> Rule:
         symbol = None if position is None else rule.expansion[position]
         if options.keep_all_tokens or not getattr(symbol, "filter_out", False):
             plan.append(position)
-    kind = str(rule.alias or origin)
-    passes = options.expand1 and not rule.alias
-    return Rule(f"@{origin}", kind, symbols, plan, origin.startswith("_"), passes)
+    words = (symbol[1:-1] for symbol in symbols)
+    token_kinds = [word if word.isupper() else "KEYWORD" for word in words]
+    kind, makes = str(rule.alias or origin), _what_it_makes(rule, plan)
+    return Rule(f"@{origin}", kind, len(symbols), plan, token_kinds, makes, symbols)
+
+
+def _what_it_makes(rule: Any, plan: list[int | None]) -> str:
+    is_inlined = rule.origin.name.startswith("_")
+    is_chain = rule.options.expand1 and not rule.alias
+    if len(rule.expansion) == 1 and None not in plan:
+        if not rule.expansion[0].is_term and (is_inlined or is_chain):
+            return "same"
+        if rule.expansion[0].is_term and not is_inlined:
+            return "leaf"
+    return "children" if is_inlined else "chain" if is_chain else "node"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -26,10 +27,12 @@ class Node:
         source: Source,
         start: int,
         end: int,
+        height: int = 0,
+        ordinal: int = 0,
     ) -> None:
         self.kind, self.children, self.text = kind, children, text
         self.source, self.start, self.end = source, start, end
-        self.height = self.ordinal = 0
+        self.height, self.ordinal = height, ordinal
 
     @property
     def span(self) -> Span:
@@ -53,6 +56,16 @@ class Node:
             yield node
             if node.children:
                 stack.extend(filter(None, reversed(node.children)))
+
+    def branches_by_kind(self) -> dict[str, list[Node]]:
+        """What `walk` gives, without the nodes that have no children."""
+        found, stack = defaultdict(list), [self]
+        while stack:
+            node = stack.pop()
+            if node and node.children:
+                found[node.kind].append(node)
+                stack += node.children[::-1]
+        return found
 
     def __repr__(self) -> str:
         return f"{self.kind}({self.text or ', '.join(map(repr, self.children))})"
