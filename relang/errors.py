@@ -34,7 +34,7 @@ class Source:
         return starts
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)  # never changed, but freezing makes it slow to create
 class Span:
     """The characters `start` up to `end` of a source. Lines and columns count from 1."""
 

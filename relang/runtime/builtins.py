@@ -6,8 +6,8 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from types import SimpleNamespace
-from typing import Any, get_type_hints
+from types import MethodType, SimpleNamespace
+from typing import Any, Literal, get_type_hints
 
 from relang.compiler.scope import errors_at
 from relang.errors import RelangError
@@ -22,14 +22,23 @@ from relang.values.lists import as_value
 from relang.values.objects import Call, Deferred, Function, Value
 from relang.values.term_text import number_text
 
+_MOST_REMEMBERED = 100
+
 
 class Unsolved(Exception):
     """Stops the evaluation of a definition where `relang check` would have to solve."""
 
 
+Way = Literal["as it is", "checked", "unevaluated", "sweep"]
+"""How an argument is handed to Python."""
+
+
 @dataclass
 class Signature:
-    """Parameters go by their names in the language, and `python_names` leads back from those."""
+    """Parameters go by their names in the language, and `python_names` leads back from those.
+
+    `fitting` has the calls that are known to fit, each as its count of unnamed arguments and names.
+    """
 
     wanted: dict[str, list[Any]] = field(default_factory=dict)
     python_names: dict[str, str] = field(default_factory=dict)
@@ -41,6 +50,8 @@ class Signature:
     more_named: str = ""
     call: str = ""
     before_more: list[str] = field(default_factory=list)
+    ways: dict[str, Way] = field(default_factory=dict)
+    fitting: set[tuple[int | str, ...]] = field(default_factory=set)
 
     @property
     def defers(self) -> bool:
@@ -53,6 +64,12 @@ class Signature:
 
 def is_deferred(wanted: list[Any]) -> bool:
     return any(kind in wanted for kind in (Deferred, Expression, Sweep))
+
+
+def _way(wanted: list[Any]) -> Way:
+    if is_deferred(wanted):
+        return "sweep" if Sweep in wanted else "unevaluated"
+    return "as it is" if wanted == [Any] else "checked"
 
 
 @cache
@@ -72,7 +89,7 @@ def _signature(function: Callable[..., Any], is_method: bool) -> Signature:
         if wanted in ([Call], [CallSite]):
             signature.call = name
             continue
-        signature.wanted[name] = wanted
+        signature.wanted[name], signature.ways[name] = wanted, _way(wanted)
         signature.written.append(_written(name, parameter))
         if parameter.kind is parameter.VAR_POSITIONAL:
             signature.more_unnamed = name
@@ -109,9 +126,9 @@ class Builtin(Function):
         site: tuple[Node, Scope] | None = None,
     ) -> None:
         self.name, self.function, self.site = name, function, site
-        is_method = inspect.ismethod(function)
-        self.signature = _signature(getattr(function, "__func__", function), is_method)
-        self.solves = solves or getattr(function, "solves", False)
+        plain = function.__func__ if isinstance(function, MethodType) else function
+        self.signature = _signature(plain, plain is not function)
+        self.solves = solves or getattr(plain, "solves", False)
 
     @property
     def doc(self) -> str:  # type: ignore[override]
@@ -135,35 +152,47 @@ class Builtin(Function):
         signature = self.signature
         if self.solves and not call.scope.program.is_solving:
             raise Unsolved
-        leading, named_only = signature.leading, signature.named_only
-        extra = positional[len(leading) :] if signature.more_unnamed else ()
-        if signature.more_named:
-            named_only = [*named_only, *named]
-        given = positional[: len(positional) - len(extra)]
-        arguments = matched(self, leading, signature.required, given, named, named_only)
-        values = {name: self._argument(name, each, call) for name, each in arguments.items()}
+        if (len(positional), *named) not in signature.fitting:
+            self._check_fit(positional, named)
+        names, values = signature.python_names, {}
+        for name, argument in zip(signature.leading, positional, strict=False):
+            values[names[name]] = self._argument(name, argument, call)
+        for name, argument in named.items():
+            values[names.get(name, name)] = self._argument(name, argument, call)
         if signature.call:
-            values[signature.call] = call
+            values[names[signature.call]] = call
         unnamed = []
-        if extra:
-            unnamed = [values.pop(name) for name in signature.before_more]
-            unnamed += [self._argument(signature.more_unnamed, each, call) for each in extra]
-        names = signature.python_names
-        return as_value(self.function(*unnamed, **{names.get(n, n): v for n, v in values.items()}))
+        if len(positional) > len(signature.leading):
+            unnamed = [values.pop(names[name]) for name in signature.before_more]
+            for argument in positional[len(signature.leading) :]:
+                unnamed.append(self._argument(signature.more_unnamed, argument, call))
+        return as_value(self.function(*unnamed, **values))
+
+    def _check_fit(self, positional: Sequence[Expression], named: Mapping[str, Expression]) -> None:
+        signature = self.signature
+        given = positional[: len(signature.leading)] if signature.more_unnamed else positional
+        named_only = [*signature.named_only, *(named if signature.more_named else ())]
+        matched(self, signature.leading, signature.required, given, named, named_only)
+        if len(signature.fitting) < _MOST_REMEMBERED:
+            signature.fitting.add((len(positional), *named))
 
     def _argument(self, name: str, argument: Expression, call: CallSite) -> Any:
         signature = self.signature
-        wanted = signature.wanted.get(name) or signature.wanted[signature.more_named]
-        if Sweep in wanted and (sweep := Sweep.written_in(argument)):
-            return sweep
-        if Deferred in wanted or Expression in wanted:
+        parameter = name if name in signature.ways else signature.more_named
+        way, wanted = signature.ways[parameter], signature.wanted[parameter]
+        if way == "unevaluated":
             return argument
-        if wanted == [Sweep]:
-            raise RelangError("calls.needs_sweep", argument.span, name=self.name)
+        if way == "sweep":
+            if sweep := Sweep.written_in(argument):
+                return sweep
+            if Deferred in wanted or Expression in wanted:
+                return argument
+            if wanted == [Sweep]:
+                raise RelangError("calls.needs_sweep", argument.span, name=self.name)
         value = argument.value()
-        if isinstance(value, Closure):
+        if type(value) is not float and isinstance(value, Closure):
             value = value.lent(call.scope.turn(argument.node.ordinal, {}))
-        if wanted == [Any]:
+        if way == "as it is":
             return value
         with errors_at(argument.node):
             return coerced(value, wanted, self.name, name)

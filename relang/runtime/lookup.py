@@ -27,22 +27,30 @@ def value_named(node: Node, scope: Scope) -> Value:
 
 def function_named(node: Node, scope: Scope) -> Value:
     """A call looks for functions first, and only then for a value that may turn out to be one."""
+    return _value_of(_callee(node, scope), node, scope)
+
+
+def _callee(node: Node, scope: Scope) -> Value:
     name = node.text
     found = scope.module.function(name) or scope.program.library.find(name)
-    for names in links(scope.frames):
+    frames = scope.frames
+    while frames:
+        names, frames = frames
         # Columns and a block's values are read only as a last resort: they may be costly, or may
         # be defined by this very call, as in `let mean = mean(times)`.
         plain = names if type(names) is dict else ()
         is_searched = found is None or name in getattr(names, "functions", plain)
         if is_searched and name in names and isinstance(names[name], Function):
             return names[name]
-    return value_named(node, scope) if found is None else _value_of(found, node, scope)
+    if found is None:
+        return value_named(node, scope)
+    return scope.program.value_of(found, scope) if isinstance(found, Definition) else found
 
 
 def _value_of(found: Value | None, node: Node, scope: Scope) -> Value:
     if isinstance(found, Definition):
         return scope.program.value_of(found, scope)
-    if isinstance(found, Builtin):
+    if isinstance(found, Builtin) and found.site is None:
         return Builtin(found.name, found.function, found.solves, (node, scope))
     if found is not None:
         return found
@@ -72,7 +80,7 @@ def _call_at(site: CallSite, positional: list[Expression], named: dict[str, Expr
     if callee.kind == "member":
         owner = scope.evaluate(callee.children[0])
         return _member_called(owner, callee.children[1], (positional, named), site)
-    function = function_named(callee, scope) if callee.kind == "name" else scope.evaluate(callee)
+    function = _callee(callee, scope) if callee.kind == "name" else scope.evaluate(callee)
     return _called(function, positional, named, site)
 
 

@@ -146,13 +146,18 @@ class Program:
         """The values computed so far at the model's own parameter values."""
         return [variants[()][0] for variants in self._cache.values() if () in variants]
 
-    def scope_of(self, definition: Definition) -> Scope:
-        """Where a definition is evaluated, at the model's own parameter values."""
+    def scope_of(
+        self,
+        definition: Definition,
+        overrides: Mapping[Definition, Value] | None = None,
+        stream: tuple[int, ...] = (),
+    ) -> Scope:
+        """Where a definition is evaluated, by default at the model's own parameter values."""
         if definition.errors:
             raise RelangError.of(definition.errors)
         label = definition.name or definition.statement.written
         site = zlib.crc32("".join(label.split()).encode("utf-8", "replace"))
-        return Scope(self, definition.module, {}, (), (site, None))
+        return Scope(self, definition.module, overrides or {}, stream, (site, None))
 
     def value_of(self, definition: Definition, reader: Scope | None = None) -> Value:
         overrides, stream = (reader.overrides, reader.stream) if reader else ({}, ())
@@ -172,7 +177,7 @@ class Program:
         variants = self._cache.setdefault(definition, {})
         entry = variants.pop(key, None)
         if entry is None:
-            scope = self.scope_of(definition)._replace(overrides=overrides, stream=stream)
+            scope = self.scope_of(definition, overrides, stream)
             entry = with_room(self._computed, definition, key, scope)
         variants[key] = entry
         if len(variants) > _CACHED_VARIANTS + 1:
@@ -182,7 +187,8 @@ class Program:
             raise Unsolved
         if isinstance(value, RelangError):
             raise type(value).of(value.diagnostics)
-        record(ledger)
+        if ledger:
+            record(ledger)
         return value
 
     def _computed(

@@ -26,6 +26,13 @@ from relang.work import checkpoint
 
 Status = Literal["ok", "infinite", "undefined", "failed"]
 
+_FORESEEN = (
+    (NeedsValue, RelangError, "values.needs_value"),
+    (RecursionError, LimitExceeded, "results.too_deep"),
+    (OverflowError, RelangError, "results.overflow"),
+    (MemoryError, LimitExceeded, "results.memory"),
+)
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -58,25 +65,26 @@ def guarded(
     try:
         with np.errstate(all="ignore"):
             yield
-    except RelangError as error:
-        if span:
-            error.locate(span)
-        raise
     except passing:
         raise
-    except NeedsValue:
-        raise RelangError("values.needs_value", span) from None
-    except RecursionError:
-        raise LimitExceeded("results.too_deep", span) from None
-    except OverflowError:
-        raise RelangError("results.overflow", span) from None
-    except MemoryError:
-        raise LimitExceeded("results.memory", span) from None
     except Exception as error:
-        if os.environ.get("RELANG_DEBUG"):
+        fault = explained(error, span)
+        if fault is error:
             raise
-        kind = type(error).__name__
-        raise RelangError("results.internal", span, kind=kind, cause=str(error)) from error
+        raise fault from (error if fault.code == "results.internal" else None)
+
+
+def explained(error: Exception, span: Span | None) -> RelangError:
+    if isinstance(error, RelangError):
+        if span:
+            error.locate(span)
+        return error
+    for kind, fault, code in _FORESEEN:
+        if isinstance(error, kind):
+            return fault(code, span)
+    if os.environ.get("RELANG_DEBUG"):
+        raise error
+    return RelangError("results.internal", span, kind=type(error).__name__, cause=str(error))
 
 
 def outputs(program: Program) -> dict[str, Definition]:

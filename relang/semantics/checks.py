@@ -9,6 +9,7 @@ from relang.errors import Diagnostic, RelangError, nearest
 from relang.semantics.dependencies import Dependencies, definitions_read, resolved
 from relang.semantics.modules import VALUE_KINDS, Definition, Module
 from relang.semantics.references import (
+    REFERRING_KINDS,
     Place,
     Reference,
     block_names,
@@ -77,7 +78,13 @@ class Checker:
         if definition.kind in ("let", "param"):
             yield from _check_lone_sweep(definition.statement)
         shared = table_sweep(body) if body.kind in ("table", "plot") else None
-        for node, place in placed_nodes(body, opening_place(body)):
+        for node, place in placed_nodes(body, opening_place(body), _CHECKED_KINDS):
+            if node.kind == "name":
+                if node.text in place.bound:
+                    continue
+                if read := module.value(node.text):
+                    self._mentioned.add(read)
+                    continue
             for reference in references_at(node, place):
                 yield from self._check_name(reference, module)
             if node.kind in ("override", "sweep"):
@@ -182,9 +189,11 @@ def _check_power(node: Node) -> Iterator[Diagnostic]:
 
 def _check_product(node: Node) -> Iterator[Diagnostic]:
     parts = node.children
-    for above, sign, below in zip(parts[::2], parts[1::2], parts[2::2], strict=False):
-        is_tight = sign.text == "/" and below.start - above.end == 1
-        if is_tight and above.kind == "number" and below.kind == "quantity":
+    for position in range(2, len(parts), 2):
+        if parts[position].kind != "quantity":
+            continue
+        above, sign, below = parts[position - 2 : position + 1]
+        if sign.text == "/" and below.start - above.end == 1 and above.kind == "number":
             facts = {"above": above.text, "below": below.written}
             yield Diagnostic("syntax.fraction_of_unit", sign.span, facts, "warning")
 
@@ -205,15 +214,16 @@ def _check_lambda(node: Node) -> Iterator[Diagnostic]:
     yield from _check_distinct(parameters)
 
 
-def _check_fields(node: Node) -> Iterator[Diagnostic]:
+def _check_fields(node: Node) -> Iterable[Diagnostic]:
     parts = node.all("named", "parameter", "let", "fn")
-    return _check_distinct(part.children[0] for part in parts)
+    return _check_distinct([part.children[0] for part in parts]) if parts[1:] else ()
 
 
 def _check_lone_sweep(node: Node) -> Iterator[Diagnostic]:
     """Only a call or a statement such as `show` can take what follows the ranges."""
     sweep = node.children[-1]
-    for name in (option.children[0] for option in sweep.all("named") if sweep.kind == "sweep"):
+    for option in sweep.all("named") if sweep.kind == "sweep" else ():
+        name = option.children[0]
         yield Diagnostic("calls.misplaced_option", name.span, {"argument": name.text})
 
 
@@ -226,3 +236,4 @@ _SHAPE_CHECKS = {
     "lambda": _check_lambda,
     **dict.fromkeys(("call", "record", "parameters", "block", "table"), _check_fields),
 }
+_CHECKED_KINDS = REFERRING_KINDS.union(_SHAPE_CHECKS)

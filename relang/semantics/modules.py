@@ -14,7 +14,7 @@ OUTPUT_KINDS = frozenset({"show", "table", "plot"})
 _UNNAMED_KINDS = frozenset({"table", "plot", "expect", "expect_near"})
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Definition:
     """Anything that is evaluated on its own: a statement, or one result of a `show`.
 
@@ -140,14 +140,17 @@ class Module:
 
     def value(self, name: str) -> Definition | None:
         """What a name that is not called stands for."""
-        return self._own_value(name) or self._used([m._own_value(name) for m in self.uses])
+        own = self.values.get(name) or self.functions.get(name)
+        if own or not self.uses:
+            return own
+        return self._used([m.values.get(name) or m.functions.get(name) for m in self.uses])
 
     def function(self, name: str) -> Definition | None:
         """What a call of the name finds, before the built-in functions."""
-        return self._own_function(name) or self._used([m._own_function(name) for m in self.uses])
-
-    def _own_value(self, name: str) -> Definition | None:
-        return self.values.get(name) or self.functions.get(name)
+        own = self._own_function(name)
+        if own or not self.uses:
+            return own
+        return self._used([m._own_function(name) for m in self.uses])
 
     def _own_function(self, name: str) -> Definition | None:
         definition = self.functions.get(name) or self.values.get(name)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Container
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
@@ -28,10 +27,13 @@ IMPLICIT_NAMES: dict[str, tuple[str, ...]] = {
 # Their `declared` names are seen only inside them, and not by the whole block that they are in.
 _LOCAL_BINDERS = frozenset({"sweep", "comprehension", "iteration", "block", "fn", "law_form"})
 _STATEMENTS = frozenset({"param", "let", "show", "table", "plot", "expect", "expect_near", "fn"})
+# Their children may stand in another place than they do.
+_SHIFTING = _LOCAL_BINDERS | {"call", "lambda", "test", "table", "plot"}
+
+REFERRING_KINDS = frozenset({"name", "call", "override", "sweep"})
 
 
-@dataclass(frozen=True)
-class Place:
+class Place(NamedTuple):
     """Where a node stands: the local names there, and the calls whose arguments it is in."""
 
     bound: frozenset[str] = frozenset()
@@ -47,6 +49,9 @@ class Place:
         return Place(self.bound.union(names), self.callees, swept)
 
 
+_OUTSIDE = Place()
+
+
 class Reference(NamedTuple):
     """A name that is read, called, or given other values by `with` or `over`."""
 
@@ -55,22 +60,35 @@ class Reference(NamedTuple):
     place: Place
 
 
-def placed_nodes(root: Node, place: Place) -> Iterator[tuple[Node, Place]]:
-    """Every node but the name that a call is made by, which goes with its call."""
-    stack = [(root, place)]
+def placed_nodes(root: Node, place: Place, kinds: Container[str]) -> list[tuple[Node, Place]]:
+    """The nodes of these kinds, in order. The name that a call is made by goes with its call."""
+    found = []
+    stack: list[Node | Place | None] = [root]  # a place holds for the nodes taken off after it
     while stack:
-        node, place = stack.pop()
-        yield node, place
-        if node.children:
-            stack.extend(reversed([pair for pair in _placed_children(node, place) if pair[0]]))
+        node = stack.pop()
+        if type(node) is not Node:
+            place = node or place  # type: ignore[assignment]
+            continue
+        kind, children = node.kind, node.children
+        if kind in kinds:
+            found.append((node, place))
+        if not children:
+            continue
+        if kind not in _SHIFTING:
+            stack += children[::-1]
+        elif kind == "call":
+            inside = Place(place.bound, (*place.callees, children[0]), place.swept)
+            stack += (place, *children[:0:-1], inside)
+            if children[0].kind != "name":
+                stack.append(children[0])
+        else:
+            stack.append(place)
+            stack += (each for pair in reversed(_placed_children(node, place)) for each in pair)
+    return found
 
 
 def _placed_children(node: Node, place: Place) -> list[tuple[Node, Place]]:
     kind, children = node.kind, node.children
-    if kind == "call":
-        callee, inside = children[0], replace(place, callees=(*place.callees, children[0]))
-        receiver = [] if callee.kind == "name" else [(callee, place)]
-        return receiver + [(child, inside) for child in children[1:]]
     if kind == "lambda":
         return [(children[-1], place.binding([name.text for name in children[:-1]]))]
     if kind == "iteration":
@@ -121,22 +139,20 @@ def opening_place(root: Node) -> Place:
     """The place inside a definition: all that a block declares is seen throughout it."""
     is_block = root.children[:1] and root.children[0] and root.children[0].kind == "declared"
     if not is_block or root.kind in _STATEMENTS or root.kind in _LOCAL_BINDERS:
-        return Place()
+        return _OUTSIDE
     return Place(block_names(root))
 
 
 def block_names(block: Node) -> frozenset[str]:
-    names, stack = set(IMPLICIT_NAMES.get(block.kind, ())), list(block.children[1:])
+    names, pending = set(IMPLICIT_NAMES.get(block.kind, ())), list(block.children[1:])
     names.update(function.children[0].text for function in block.all("fn"))
-    while stack:
-        node = stack.pop()
-        if node is None or node.kind in _LOCAL_BINDERS:
-            continue
+    for node in filter(None, pending):
         if node.kind == "declared":
             names.add(node.text)
         elif node.kind == "state_run":
             names.update(run_of_states(node))
-        stack.extend(node.children)
+        elif node.children and node.kind not in _LOCAL_BINDERS:
+            pending += node.children
     return frozenset(names)
 
 
@@ -165,8 +181,10 @@ def references_at(node: Node, place: Place) -> list[Reference]:
 
 
 @lru_cache(maxsize=4096)
-def references(root: Node, place: Place = Place()) -> tuple[Reference, ...]:
-    return tuple(r for pair in placed_nodes(root, place) for r in references_at(*pair))
+def references(root: Node, place: Place = _OUTSIDE) -> tuple[Reference, ...]:
+    return tuple(
+        r for pair in placed_nodes(root, place, REFERRING_KINDS) for r in references_at(*pair)
+    )
 
 
 def names_read(root: Node) -> list[str]:

@@ -25,22 +25,33 @@ def operate(op: str, *operands: Value) -> Value:
     """An entry of `operations`, element by element, with units checked and errors carried."""
     if op in QUICK and type(operands[0]) is float and type(operands[1]) is float:
         return QUICK[op](*operands)
-    operands = tuple(x.listed() if isinstance(x, Range) else x for x in operands)
+    magnitudes: list[Value] = []
+    has_units = False
     for operand in operands:
-        if isinstance(operand, Object) and (result := operand.operate(op, operands)) is not None:
-            return result
-    magnitudes = [x.magnitude if isinstance(x, Quantity) else x for x in operands]
-    if not all(isinstance(x, _NUMERIC) for x in magnitudes):
-        return _on_other_kinds(op, operands)
-    if len({type(x) for x in magnitudes} & {Term, np.ndarray}) == 2:
+        if isinstance(operand, Quantity):
+            operand, has_units = operand.magnitude, True
+        if not isinstance(operand, _NUMERIC):
+            return _on_other_kinds(op, operands)
+        magnitudes.append(operand)
+    kinds = set(map(type, magnitudes))
+    if Term in kinds and np.ndarray in kinds:
         return _item_by_item(op, operands)
     if op in CONNECTIVES:
         _check_conditions(op, operands)
-    unit = _unit_of(op, operands) if any(isinstance(x, Quantity) for x in operands) else PLAIN
+    unit = _unit_of(op, operands) if has_units else PLAIN
+    if Term in kinds:
+        return with_unit(as_value(apply(op, *magnitudes)), unit)
+    if op in QUICK and kinds == {float}:
+        return with_unit(QUICK[op](*magnitudes), unit)
     return with_unit(_on_magnitudes(op, magnitudes), unit)
 
 
 def _on_other_kinds(op: str, operands: tuple[Value, ...]) -> Value:
+    if any(isinstance(x, Range) for x in operands):
+        return operate(op, *(x.listed() if isinstance(x, Range) else x for x in operands))
+    for operand in operands:
+        if isinstance(operand, Object) and (result := operand.operate(op, operands)) is not None:
+            return result
     if op in COMPARISONS and (result := compared(op, *operands)) is not None:
         return result
     if any(isinstance(x, tuple) for x in operands):
@@ -90,9 +101,7 @@ def is_condition(value: Value) -> bool:
 
 
 def _on_magnitudes(op: str, magnitudes: list[Value]) -> Value:
-    if any(isinstance(x, Term) for x in magnitudes):
-        return as_value(apply(op, *magnitudes))
-    shapes = sorted((x.shape for x in magnitudes if isinstance(x, np.ndarray)), key=len)
+    shapes = sorted([x.shape for x in magnitudes if isinstance(x, np.ndarray)], key=len)
     # A list goes with each row of a matrix. NumPy would also stretch a list of one, unasked.
     for shape in shapes[:-1]:
         if shape != shapes[-1][-len(shape) :]:
@@ -101,15 +110,15 @@ def _on_magnitudes(op: str, magnitudes: list[Value]) -> Value:
     if op in COMPARISONS and not shapes and any(map(math.isnan, magnitudes)):
         raise Undefined("values.not_a_number")
     result = _computed(op, magnitudes)
-    if not shapes and isinstance(result, float) and any(type(x) is Measured for x in magnitudes):
+    if not shapes and isinstance(result, float) and Measured in map(type, magnitudes):
         return _with_error(op, magnitudes, result)
     return result
 
 
+@np.errstate(all="ignore")
 def _computed(op: str, magnitudes: list[Value]) -> Value:
     numbers = magnitudes if op in CONNECTIVES else [np.asarray(x, dtype=float) for x in magnitudes]
-    with np.errstate(all="ignore"):
-        return as_value(array_function(op)(*numbers))
+    return as_value(array_function(op)(*numbers))
 
 
 def _with_error(op: str, magnitudes: list[float], result: float) -> Measured:

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Self
 
@@ -70,12 +68,13 @@ def record(entries: Ledger) -> None:
             ledger[method] = max(error, ledger.get(method, 0.0))
 
 
-@contextmanager
-def recording() -> Iterator[Ledger]:
+class recording:  # a class, since every definition opens one and a generator is thrice as slow
     """Collect a ledger apart. Nothing reaches the outer one unless it is passed to `record`."""
-    ledger: Ledger = {}
-    token = _ledger.set(ledger)
-    try:
-        yield ledger
-    finally:
-        _ledger.reset(token)
+
+    def __enter__(self) -> Ledger:
+        ledger: Ledger = {}
+        self._token = _ledger.set(ledger)
+        return ledger
+
+    def __exit__(self, *_: object) -> None:
+        _ledger.reset(self._token)

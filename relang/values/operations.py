@@ -36,6 +36,8 @@ QUICK: dict[str, Callable[[float, float], float]] = {
     "-": operator.sub,
     "*": operator.mul,
     "/": _quotient,
+    "min": lambda x, y: y if y < x or math.isnan(y) else x,
+    "max": lambda x, y: y if y > x or math.isnan(y) else x,
 }
 
 _NUMPY: dict[str, Callable[..., Any]] = {

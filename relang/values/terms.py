@@ -55,6 +55,8 @@ class Term:
         return apply("-", other, self)
 
     def __mul__(self, other: Operand) -> Term:
+        if other is ONE and not self.is_boolean:
+            return self
         return apply("*", self, other)
 
     def __rmul__(self, other: Operand) -> Term:
@@ -91,6 +93,10 @@ class Term:
         return apply("==", self, other)
 
     def __and__(self, other: Operand) -> Term:
+        if other is TRUE and self.is_boolean:
+            return self
+        if self is TRUE and isinstance(other, Term):
+            return other
         return apply("and", self, other)
 
     def __or__(self, other: Operand) -> Term:
@@ -115,6 +121,7 @@ class Term:
 
 
 Operand = Term | float | bool
+_TRUTHS = (bool, np.bool_)
 
 
 class ArrayFunction:
@@ -135,6 +142,7 @@ class ArrayFunction:
         self.name, self.function, self.partial, self.may_fail = name, function, partial, may_fail
 
 
+_NO_INPUTS: frozenset[str] = frozenset()
 _interned: WeakValueDictionary[tuple[Any, ...], Term] = WeakValueDictionary()
 
 
@@ -144,7 +152,7 @@ def _intern(op: str, args: tuple[Term, ...], data: Any, is_boolean: bool) -> Ter
     if term is None:
         term = Term()
         term.op, term.args, term.data, term.is_boolean = key
-        inputs = frozenset([data] if op == "input" else ())
+        inputs = frozenset([data]) if op == "input" else _NO_INPUTS
         may_fail = op == "lookup" or (op == "opaque" and data.may_fail)
         for arg in args:
             inputs = arg.inputs if inputs <= arg.inputs else inputs | arg.inputs
@@ -157,7 +165,7 @@ def _intern(op: str, args: tuple[Term, ...], data: Any, is_boolean: bool) -> Ter
 def as_term(value: Operand) -> Term:
     if isinstance(value, Term):
         return value
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, _TRUTHS):
         return _intern("constant", (), bool(value), True)
     return _intern("constant", (), float(value) + 0.0, False)  # + 0.0 turns -0.0 into 0.0
 
@@ -172,7 +180,7 @@ def input_term(name: str) -> Term:
 
 def as_number(value: Operand) -> Term:
     """The term itself, or 1 and 0 for a condition: NumPy's booleans saturate when added."""
-    term = as_term(value)
+    term = value if type(value) is Term else as_term(value)
     if not term.is_boolean:
         return term
     return (
@@ -185,7 +193,7 @@ def apply(op: str, *operands: Operand) -> Term:
     if op == "number":
         return as_number(operands[0])
     args = tuple(map(as_term if op in CONNECTIVES else as_number, operands))
-    if args[0].op == "constant" and all(arg.op == "constant" for arg in args):
+    if args[0].op == args[-1].op == "constant" and all(arg.op == "constant" for arg in args):
         if op in QUICK:
             return as_term(QUICK[op](args[0].data, args[1].data))
         with np.errstate(all="ignore"):

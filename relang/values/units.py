@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from relang.errors import RelangError
@@ -22,6 +22,8 @@ _SIZES: dict[str, dict[str, float]] = {
 }
 _DIMENSION = {name: dimension for dimension, sizes in _SIZES.items() for name in sizes}
 
+Powers = tuple[tuple[str, float], ...]
+
 
 @dataclass(frozen=True)
 class Unit:
@@ -31,7 +33,7 @@ class Unit:
     drop the alias, which is how degC becomes kelvin before it is multiplied.
     """
 
-    powers: tuple[tuple[str, float], ...] = ()
+    powers: Powers = ()
     alias: tuple[str, float, float] | None = None
 
     @cached_property
@@ -67,12 +69,7 @@ class Unit:
             return self
         if not self.powers and not other.zero and other.powers:
             return other
-        names: dict[str, str] = {}
-        powers: dict[str, float] = dict.fromkeys(_SIZES, 0.0)
-        for name, power in self.powers + other.powers:
-            names.setdefault(_DIMENSION[name], name)
-            powers[_DIMENSION[name]] += power
-        return Unit(tuple((names[d], round(p, 12)) for d, p in powers.items() if abs(p) > 1e-9))
+        return _product(self.powers + other.powers)
 
     def __truediv__(self, other: Unit) -> Unit:
         return self * other**-1
@@ -80,7 +77,23 @@ class Unit:
     def __pow__(self, exponent: float) -> Unit:
         if not self.alias and (exponent == 1 or not self.powers):
             return self
-        return Unit(tuple((name, round(p * exponent, 12)) for name, p in self.powers if exponent))
+        return _power(self.powers, exponent)
+
+
+# These two are cached so that each result works out its dimension and size once.
+@lru_cache(maxsize=1024)
+def _product(factors: Powers) -> Unit:
+    names: dict[str, str] = {}
+    powers: dict[str, float] = dict.fromkeys(_SIZES, 0.0)
+    for name, power in factors:
+        names.setdefault(_DIMENSION[name], name)
+        powers[_DIMENSION[name]] += power
+    return Unit(tuple((names[d], round(p, 12)) for d, p in powers.items() if abs(p) > 1e-9))
+
+
+@lru_cache(maxsize=1024)
+def _power(powers: Powers, exponent: float) -> Unit:
+    return Unit(tuple((name, round(p * exponent, 12)) for name, p in powers if exponent))
 
 
 def _raised(name: str, power: float) -> str:

@@ -124,7 +124,7 @@ def test_immediate_events_go_by_priority_then_weight():
     assert space.columns["n"].tolist() == [1, 2]
     assert space.initial.tolist() == [0.25, 0.75]
     assert [space.fires(event) for event in range(3)] == [True, True, False]
-    assert space.values_taken("n").tolist() == [0, 1, 2]
+    assert space.values_taken("n") == {0, 1, 2}
 
 
 @pytest.mark.parametrize("leak", [0.25, 1e-12])

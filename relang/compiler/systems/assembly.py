@@ -21,7 +21,6 @@ from relang.values.terms import (
     ONE,
     ArrayFunction,
     Term,
-    input_term,
     opaque,
     select,
     substitute,
@@ -59,21 +58,24 @@ def assembled(builder: SystemBuilder) -> Assembly:
     for draft in builder.drafts:
         checkpoint()
         try:
-            paths = [p for first in draft.effect(start) for p in reacted(builder, first)]
+            paths = draft.effect(start)
+            if builder.reactions:
+                paths = [path for first in paths for path in reacted(builder, first)]
         except RelangError as error:
             error.locate(draft.span)
             raise
-        paths = [_watching_laws(path, draft, watched) for path in paths]
+        outcomes = []
         for number, path in enumerate(paths):
             for name, times in path.counts.items():
                 impulses[name].append(Impulse(len(events), number, times))
-        outcomes = tuple(_outcome(builder, path) for path in paths)
+            outcomes.append(_outcome(builder, _watching_laws(path, draft, watched)))
         guard = alive & start.before(draft.guard & draft.case)
-        timing = _expanded_timing(draft.timing, start)
-        events.append(Event(draft.name, timing, outcomes, guard, draft.priority, draft.span))
+        timing = _expanded_timing(draft.timing, start) if start.derived else draft.timing
+        events.append(Event(draft.name, timing, tuple(outcomes), guard, draft.priority, draft.span))
     used = {event.timing.clock for event in events if isinstance(event.timing, Delay)}
     clocks = tuple(c for cases in builder.clocks.values() for c in cases if c.name in used)
-    events = [_without_restarts_beyond(used, event) for event in events]
+    if any(builder.clocks.values()):
+        events = [_without_restarts_beyond(used, event) for event in events]
     variables = tuple(builder.variables.values())
     process = Process(
         variables, tuple(events), _initial(builder, start), clocks, builder.is_discrete
@@ -93,17 +95,18 @@ def _fully_derived(derived: Mapping[str, Term]) -> dict[str, Term]:
 
 
 def _expanded_timing(timing: Timing, start: Path) -> Timing:
-    terms = {f.name: getattr(timing, f.name) for f in fields(timing)} if start.derived else {}
+    terms = {f.name: getattr(timing, f.name) for f in fields(timing)}
     changed = {name: start.before(term) for name, term in terms.items() if isinstance(term, Term)}
     return replace(timing, **changed) if changed else timing  # type: ignore[arg-type]
 
 
 def _outcome(builder: SystemBuilder, path: Path) -> Outcome:
-    updates = tuple(
-        (name, term) for name, term in path.state.items() if term is not input_term(name)
-    )
-    restarts = tuple(c.name for name in sorted(path.restarts) for c in builder.clocks.get(name, ()))
-    return Outcome(updates, path.chance, restarts, frozenset(dict(updates)) - path.assigned)
+    updates = {
+        name: term for name, term in path.state.items() if term.op != "input" or term.data != name
+    }
+    restarts = [c.name for name in sorted(path.restarts) for c in builder.clocks.get(name, ())]
+    increments = frozenset(updates.keys() - path.assigned)
+    return Outcome(tuple(updates.items()), path.chance, tuple(restarts), increments)
 
 
 def _without_restarts_beyond(used: set[str], event: Event) -> Event:

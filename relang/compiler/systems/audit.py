@@ -17,6 +17,7 @@ from relang.work import current_work, warn, working
 _MOST_STATES = 20_000
 _MOST_EVENTS = 500
 _LEVELS = 100
+_SWITCHED_OFF = Rate(ZERO), PerStep(ZERO)
 
 
 def audit_process(process: Process, block: Node) -> None:
@@ -31,9 +32,7 @@ def audit_process(process: Process, block: Node) -> None:
             space = explore(process, cut)
             is_whole = cut is FALSE or not space.stopped.any()
             # A rate of 0 is a deliberate switch, and what lies behind it is no mistake.
-            if is_whole and not any(
-                e.timing in (Rate(ZERO), PerStep(ZERO)) for e in process.events
-            ):
+            if is_whole and not any(e.timing in _SWITCHED_OFF for e in process.events):
                 _warn_of_idle_parts(space, block)
     except (LimitExceeded, NotApplicable):
         return
@@ -42,13 +41,15 @@ def audit_process(process: Process, block: Node) -> None:
 def _warn_of_idle_parts(space: StateSpace, block: Node) -> None:
     states, unreached = declared_states(block), set()
     if states:
-        taken = set(space.values_taken(STATE).tolist())
+        taken = space.values_taken(STATE)
         for name, node in (state for number, state in enumerate(states) if number not in taken):
             warn("systems.unreachable", node.span, name=name)
             unreached.add(name)
     fires = defaultdict(list)
     for number, event in enumerate(space.process.events):
         fires[event.span].append(space.fires(number))
+    if all(map(any, fires.values())):
+        return
     for clause in block.all("event", "arcs", "two_way_arcs"):
         place = clause.children[0] if clause.kind == "event" else clause
         sources = {name.text for name in clause.children[0].children}

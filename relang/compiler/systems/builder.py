@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from relang.compiler.scope import Scope, errors_at
@@ -26,7 +26,7 @@ from relang.values.terms import FALSE, ONE, TRUE, NeedsValue, Operand, Term, inp
 from relang.values.units import Unit
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Draft:
     """An event whose effect has not been run. `case` is the part of its guard that picks a law."""
 
@@ -89,10 +89,19 @@ class SystemBuilder:
     def __post_init__(self) -> None:
         self.names = self.reader.names
         self.scope = self.outer.having(self.names)
+        self._by_kind = self.block.branches_by_kind()
+
+    def anywhere(self, kind: str) -> Sequence[Node]:
+        """The nodes of a kind that has children, however deep in the block, in order."""
+        return self._by_kind.get(kind, ())
 
     def value(self, node: Node, scope: Scope | None = None) -> Value:
         """`scope` is `self.scope` with more local names, such as an event's index."""
-        return (scope or self.scope).deferred(node).traced({}, self.reader.sample)
+        scope = scope or self.scope
+        try:
+            return scope.evaluate(node)
+        except NeedsValue:
+            return scope.deferred(node).traced({}, self.reader.sample)
 
     def condition(self, node: Node, what: str, scope: Scope | None = None) -> Term:
         with errors_at(node):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
 
@@ -20,7 +20,7 @@ STATE = "state"
 _TIMINGS = ("at_rate", "after_law", "every", "immediately", "with_probability")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class _Arc:
     """From any of `sources`. `clause` is its timing and options."""
 
@@ -41,11 +41,12 @@ class Diagram:
         states = declared_states(builder.block)
         self.labels = tuple(name for name, _ in states)
         self.numbers = {name: number for number, name in enumerate(self.labels)}
+        self._is_in_state: dict[int, Term] = {}
         if states:
             state = builder.add_variable(STATE, 0, len(states) - 1, 0, self.labels)
             builder.names.declare(STATE, states[0][1], lambda: Choice(state, self.labels))
             for number, (name, node) in enumerate(states):
-                builder.names.declare(name, node, partial(state.equals, number))
+                builder.names.declare(name, node, partial(self._is_at, number))
 
     def lower(self) -> None:
         block = self.builder.block
@@ -55,11 +56,12 @@ class Diagram:
         arcs = [arc for node in block.all("arcs", "two_way_arcs") for arc in self._arcs(node)]
         steps = [arc for arc in arcs if arc.clause[0].kind == "with_probability"]
         on_own_clocks = []
-        names: Counter[str] = Counter()
-        for arc in (arc for arc in arcs if arc.clause[0].kind != "with_probability"):
+        uses: dict[str, int] = {}
+        for arc in [arc for arc in arcs if arc.clause[0].kind != "with_probability"]:
             name = self._name(arc)
-            names[name] += 1
-            name += f" ({names[name]})" * (names[name] > 1)
+            uses[name] = uses.get(name, 0) + 1
+            if uses[name] > 1:
+                name += f" ({uses[name]})"
             effect = effects.assign(STATE, arc.target)
             events.add_event(self.builder, name, arc.clause, effect, arc.node, self._is_in(arc))
             timing = self.builder.drafts[-1].timing if self.builder.drafts else None
@@ -67,7 +69,8 @@ class Diagram:
                 on_own_clocks.append(arc)
         if steps:
             self._add_step(steps)
-        self._warn_of_restarts(arcs, on_own_clocks)
+        if on_own_clocks:
+            self._warn_of_restarts(arcs, on_own_clocks)
 
     def _number(self, name: Node) -> int:
         if name.text not in self.numbers:
@@ -76,27 +79,35 @@ class Diagram:
         return self.numbers[name.text]
 
     def _arcs(self, node: Node) -> list[_Arc]:
-        left, right, *rest = node.children
+        left, right, clause = node.children[0], node.children[1], node.children[2:]
         is_any = left.kind == "any_state"
         sources = tuple(range(len(self.labels)) if is_any else map(self._number, left.children))
         targets = tuple(map(self._number, right.children))
-        back = [k for k, part in enumerate(rest) if part.kind in _TIMINGS][1:] or [len(rest)]
-        ways = [(sources, targets, rest[: back[0]]), (targets, sources, rest[back[0] :])]
+        ways = [(sources, targets, clause)]
+        if node.kind == "two_way_arcs":
+            back = [k for k, part in enumerate(clause) if part.kind in _TIMINGS][1]
+            ways = [(sources, targets, clause[:back]), (targets, sources, clause[back:])]
         return [
-            _Arc(tuple(s for s in starts if not (is_any and s == end)), end, tuple(clause), node)
-            for starts, ends, clause in ways
+            _Arc(tuple(s for s in starts if s != end) if is_any else starts, end, timing, node)
+            for starts, ends, timing in ways
             for end in ends
-            if clause
         ]
 
+    def _is_at(self, state: int) -> Term:
+        if state not in self._is_in_state:
+            self._is_in_state[state] = input_term(STATE).equals(state)
+        return self._is_in_state[state]
+
     def _is_in(self, arc: _Arc) -> Term:
+        if len(arc.sources) == 1:
+            return self._is_at(arc.sources[0])
         if len(set(arc.sources) - {arc.target}) == len(self.labels) - 1 > 2:
-            return TRUE if arc.target in arc.sources else ~input_term(STATE).equals(arc.target)
-        return any_of(input_term(STATE).equals(source) for source in arc.sources)
+            return TRUE if arc.target in arc.sources else ~self._is_at(arc.target)
+        return any_of(map(self._is_at, arc.sources))
 
     def _name(self, arc: _Arc) -> str:
         is_any = arc.node.children[0].kind == "any_state" and len(arc.sources) > 1
-        sources = "any" if is_any else ", ".join(self.labels[source] for source in arc.sources)
+        sources = "any" if is_any else ", ".join(map(self.labels.__getitem__, arc.sources))
         return f"{sources} -> {self.labels[arc.target]}"
 
     def _add_step(self, arcs: list[_Arc]) -> None:

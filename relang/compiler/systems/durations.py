@@ -22,7 +22,7 @@ from relang.values.terms import FALSE, TRUE, Term, all_of, as_term, input_term, 
 _MOST_CASES = 1000
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Duration:
     """Exponential if it has a `rate`. Otherwise `cases` pairs conditions with laws."""
 

@@ -30,7 +30,7 @@ Item = TypeVar("Item")
 _MOST_OUTCOMES = 100_000
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Path:
     """One way through an event. `derived` defines the inputs that are not variables.
 
@@ -45,10 +45,10 @@ class Path:
     restarts: frozenset[str] = frozenset()
 
     def before(self, term: Operand) -> Term:
-        return substitute(as_term(term), self.derived)
+        return substitute(as_term(term), self.derived) if self.derived else as_term(term)
 
     def now(self, term: Operand) -> Term:
-        return substitute(self.before(term), self.state)
+        return substitute(self.before(term), self.state) if self.state else self.before(term)
 
 
 Effect = Callable[[Path], list[Path]]
@@ -61,7 +61,8 @@ def skip(path: Path) -> list[Path]:
 def assign(variable: str, value: Operand) -> Effect:
     def run(path: Path) -> list[Path]:
         state = {**path.state, variable: as_number(path.now(value))}
-        return [replace(path, state=state, assigned=path.assigned | {variable})]
+        assigned = path.assigned | {variable}
+        return [Path(path.derived, path.chance, state, assigned, path.counts, path.restarts)]
 
     return run
 
@@ -98,7 +99,11 @@ def restart(*clocks: str) -> Effect:
     return lambda path: [replace(path, restarts=path.restarts.union(clocks))]
 
 
-def in_order(*effects: Effect) -> Effect:
+def in_order(*steps: Effect) -> Effect:
+    effects = [effect for effect in steps if effect is not skip]
+    if len(effects) < 2:
+        return effects[0] if effects else skip
+
     def run(path: Path) -> list[Path]:
         paths = [path]
         for effect in effects:

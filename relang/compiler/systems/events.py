@@ -69,9 +69,11 @@ def add_event(
 ) -> None:
     """`clause` is the timing and then the options, and `place` is what messages point at."""
     timing, *options = clause
-    given = options_by_kind(timing, options, _ALWAYS + _OPTIONS[timing.kind])
-    guard = guard & guard_of(builder, options, scope)
-    effect = effects.in_order(option_effects(builder, timing, options), effect)
+    given: dict[str, Node] = {}
+    if options:
+        given = options_by_kind(timing, options, _ALWAYS + _OPTIONS[timing.kind])
+        guard = guard & guard_of(builder, options, scope)
+        effect = effects.in_order(option_effects(builder, timing, options), effect)
     priority = 0
     if "priority" in given:
         priority = builder.whole(given["priority"].children[0], "a priority", -math.inf, scope)

@@ -35,7 +35,7 @@ class Kernel:
             names.declare_function(clause.children[0], partial(builder.scope.evaluate, clause))
         for clause in block.all("clock"):
             names.declare(clause.children[0].text, clause.children[0], partial(self._clock, clause))
-        tags = [node.children[0] for node in block.walk() if node.kind == "tag"]
+        tags = [node.children[0] for node in builder.anywhere("tag")]
         named = [clause.children[0] for clause in block.all("event", "inspection")]
         for name in named:
             names.declare(name.text, name, partial(Occasion, name.text))
@@ -91,7 +91,7 @@ class Kernel:
                         events.fixed_delay(builder, node.children[0])
                     else:
                         builder.duration(node)
-        has_units = any(node.kind in ("quantity", "per") for node in builder.block.walk())
+        has_units = builder.anywhere("quantity") or builder.anywhere("per")
         unit = HOUR if has_units and not builder.time.is_known else builder.time.unit
         return with_unit(input_term(TIME), unit)
 
@@ -145,7 +145,7 @@ class Kernel:
 
 
 def lost_condition(builder: SystemBuilder) -> Term:
-    clauses = [node for node in builder.block.walk() if node.kind == "lost_when"]
+    clauses = builder.anywhere("lost_when")
     written = [builder.condition(clause.children[0], "`lost when`") for clause in clauses]
     return any_of(written + builder.losses)
 

@@ -15,8 +15,6 @@ from relang.work import checkpoint
 
 def reacted(builder: SystemBuilder, path: Path) -> list[Path]:
     """The path followed by the reactions to it, and by the reactions to those, in rounds."""
-    if not builder.reactions:
-        return [path]
     # A failure may cause another, but each unit fails once at most, so a cascade has an end.
     watched = {
         name for r in builder.reactions if not isinstance(r.occasion, Term) for name in r.occasion

@@ -36,7 +36,7 @@ class Fleet:
 
     def _up(self) -> Term:
         """A group with no `need` has no say, provided that something else says when all is lost."""
-        says_lost = any(node.kind == "lost_when" for node in self.builder.block.walk())
+        says_lost = bool(self.builder.anywhere("lost_when"))
         return all_of(g.up() for g in self.groups.values() if g.need is not None or not says_lost)
 
     def lower(self) -> None:

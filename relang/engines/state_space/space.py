@@ -169,13 +169,16 @@ class StateSpace:
 
     def fires(self, event: int) -> bool:
         """Whether some reachable state lets this event fire."""
-        outcomes = range(len(self.process.events[event].outcomes))
+        definition, bounds = self.process.events[event], self._skeleton.bounds
+        if not isinstance(definition.timing, PerStep):
+            return bool(bounds[self._first_moves[event]] < bounds[self._first_moves[event + 1]])
+        outcomes = range(len(definition.outcomes))
         return any(len(self._outcome(event, outcome)[0]) for outcome in outcomes)
 
-    def values_taken(self, variable: str) -> Array:
+    def values_taken(self, variable: str) -> set[float]:
         """The values that a variable ever has, even for no time."""
         rows = self._skeleton.rows
-        return np.unique(rows.packing.fields[variable].read(rows.packed))
+        return set(rows.packing.fields[variable].read(rows.packed).tolist())
 
     @cached_property
     def _start(self) -> Array:
