@@ -47,11 +47,14 @@ class Workers(Protocol):
 
 @dataclass
 class Work:
+    """`unbatched_seconds` have gone on answers that were found singly, and could be shared."""
+
     limits: Limits = field(default_factory=Limits)
     warnings: list[Diagnostic] = field(default_factory=list)
     progress: Callable[[str, float], None] | None = None
     workers: Workers | None = None
     started: float = field(default_factory=time.monotonic)
+    unbatched_seconds: float = 0.0
 
     def without_warnings(self) -> Work:
         """The same grant, for trial points whose warnings are to be dropped."""
@@ -99,17 +102,19 @@ def warn(code: str, span: Span | None = None, /, **facts: Any) -> None:
         warnings.append(warning)
 
 
-@contextmanager
-def warnings_at(span: Span) -> Iterator[None]:
+class warnings_at:  # a class, since a generator would cost every fit three times as much
     """Point at `span` with the warnings that are given inside, and have no place of their own."""
-    warnings = current_work().warnings
-    known = len(warnings)
-    try:
-        yield
-    finally:
-        fresh, warnings[known:] = warnings[known:], []
+
+    def __init__(self, span: Span) -> None:
+        self._span, self._warnings = span, current_work().warnings
+
+    def __enter__(self) -> None:
+        self._known = len(self._warnings)
+
+    def __exit__(self, *_: object) -> None:
+        fresh, self._warnings[self._known :] = self._warnings[self._known :], []
         for warning in fresh:
-            warn(warning.code, warning.span or span, **warning.facts)
+            warn(warning.code, warning.span or self._span, **warning.facts)
 
 
 def optional_module(name: str, extra: str) -> Any:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Protocol
 
 from relang.compiler.depth import with_room
@@ -23,14 +23,18 @@ class Scope(Protocol):
 class Locals(dict[str, Value]):
     """The `let`s and `fn`s of a block, each evaluated when it is first read."""
 
-    def __init__(self, statements: list[Node], scope: Scope) -> None:
-        super().__init__({statement.children[0].text: statement for statement in statements})
+    __slots__ = ("functions", "scope")
+
+    def __init__(self, statements: Iterable[Node], scope: Scope) -> None:
         self.scope = scope.having(self)
-        callables = (s for s in statements if s.kind == "fn" or s.children[-1].kind == "lambda")
-        self.functions = {statement.children[0].text for statement in callables}
+        self.functions = set()
+        for statement in statements:
+            self[statement.children[0].text] = statement
+            if statement.kind == "fn" or statement.children[-1].kind == "lambda":
+                self.functions.add(statement.children[0].text)
 
     def __getitem__(self, name: str) -> Value:
-        value = super().__getitem__(name)
+        value = self.get(name)
         if value is None:
             raise RelangError("names.cycle", name=name, path=f"{name} -> {name}")
         if isinstance(value, Node):

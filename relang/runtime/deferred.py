@@ -6,8 +6,6 @@ from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from relang.compiler.scope import Locals
 from relang.errors import RelangError, Span
 from relang.runtime.scope import Scope, cache_key, links
@@ -128,8 +126,9 @@ class CallSite(Call):
         entropy = [*self.scope.stream, *([] if seed is None else [seed])]
         if min(entropy) < 0:
             raise RelangError("calls.seed")
-        site = (len(entropy), self.node.ordinal, *links(self.scope.path))
-        return np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=site))
+        from relang.runtime.streams import stream_of
+
+        return stream_of((len(entropy), *entropy, self.node.ordinal, *links(self.scope.path)))
 
     def identity(self) -> Hashable:
         scope = self.scope

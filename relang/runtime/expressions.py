@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 
+from relang.batches import each_result
 from relang.compiler.depth import with_room
 from relang.compiler.scope import Locals, errors_at
 from relang.errors import LimitExceeded, RelangError
@@ -46,7 +48,7 @@ def evaluate(node: Node, scope: Scope) -> Value:
         raise
 
 
-def _number(node: Node) -> float:
+def _number(node: Node, scope: Scope | None = None) -> float:
     number = float(node.text)
     if math.isinf(number) or (number == 0 and node.text.lower().split("e")[0].strip("0._")):
         raise RelangError("values.beyond_range", node.span)
@@ -194,8 +196,11 @@ def _conditional_by_item(conditions: Value, node: Node, scope: Scope) -> Value:
 
 def _comprehension(node: Node, scope: Scope) -> Value:
     items = []
-    for inner in _turns(node.children[1:], scope):
-        items.append(evaluate(node.children[0], inner))
+    body, turns = node.children[0], _turns(node.children[1:], scope)
+    tasks = (partial(evaluate, body, inner) for inner in turns)
+    # A watcher counts on meeting each call once.
+    for item in (task() for task in tasks) if scope.program.watcher else each_result(tasks):
+        items.append(item)
         if len(items) % 4096 == 0:
             check_items(len(items), "this list")
     return list_of(items)
@@ -255,7 +260,7 @@ def _uncertain(node: Node, scope: Scope) -> Value:
 
 
 def _block(node: Node, scope: Scope) -> Value:
-    return Locals(list(node.children[:-1]), scope).scope.evaluate(node.children[-1])
+    return Locals(node.children[:-1], scope).scope.evaluate(node.children[-1])
 
 
 def _lambda(node: Node, scope: Scope) -> Closure:
@@ -279,7 +284,7 @@ def _index(node: Node, scope: Scope) -> Value:
 
 
 _RULES: dict[str, Callable[[Node, Scope], Value]] = {
-    "number": lambda node, scope: _number(node),
+    "number": _number,
     "quantity": _quantity,
     "text": lambda node, scope: unquoted(node),
     "true": lambda node, scope: True,

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
+from relang.batches import CHUNK, run_together
 from relang.compiler.depth import on_wide_stack
 from relang.compiler.estimation.failures import attempt
-from relang.engines.estimation.batching import CHUNK, run_together
 from relang.engines.spreading import spread
 from relang.runtime.deferred import Expression
 from relang.values.columns import column_of

@@ -19,6 +19,7 @@ from relang.work import check_items
 
 _NUMERIC = (float, bool, np.ndarray, Term)
 _SAME_UNIT = frozenset({"+", "-", "min", "max", "mod"}) | COMPARISONS
+_NEVER_WARN = frozenset({"min", "max"}) | COMPARISONS | CONNECTIVES
 
 
 def operate(op: str, *operands: Value) -> Value:
@@ -115,10 +116,12 @@ def _on_magnitudes(op: str, magnitudes: list[Value]) -> Value:
     return result
 
 
-@np.errstate(all="ignore")
 def _computed(op: str, magnitudes: list[Value]) -> Value:
     numbers = magnitudes if op in CONNECTIVES else [np.asarray(x, dtype=float) for x in magnitudes]
-    return as_value(array_function(op)(*numbers))
+    if op in _NEVER_WARN:
+        return as_value(array_function(op)(*numbers))
+    with np.errstate(all="ignore"):
+        return as_value(array_function(op)(*numbers))
 
 
 def _with_error(op: str, magnitudes: list[float], result: float) -> Measured:

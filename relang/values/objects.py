@@ -87,7 +87,7 @@ class Record(Object):
         return self
 
 
-class Function(ABC):
+class Function:  # not an `ABC`, for which `isinstance` is five times as slow
     """Anything that can be called: a `fn`, a lambda, a law's family, a system with arguments."""
 
     name: str

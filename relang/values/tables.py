@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
+from relang.batches import each_result
 from relang.errors import RelangError, Undefined, nearest
 from relang.values.columns import (
     as_column,
@@ -60,7 +62,7 @@ class Table(Object):
         if found is None:
             return None
         column = self._sound(found)
-        for row in np.flatnonzero(empty_cells(column))[:1]:
+        for row in empty_cells(column).nonzero()[0][:1]:
             raise RelangError("tables.empty_cell", name=found, place=self.place(row))
         return column
 
@@ -216,7 +218,8 @@ class Table(Object):
         groups, names = self.groups(key, *more), self._names((key, *more))
         for name in set(names) & set(summaries):
             raise RelangError("tables.taken_name", name=name)
-        records = [group.summarize(**summaries).fields for group in groups]
+        tasks = (partial(group.summarize, **summaries) for group in groups)
+        records = [record.fields for record in each_result(tasks)]
         keys = {name: column_of([cell(g.columns[name], 0) for g in groups]) for name in names}
         return Table(keys | {name: column_of([r[name] for r in records]) for name in summaries})
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import relang
+from relang.engines.estimation import batching
 
 
 @pytest.fixture
@@ -14,3 +15,13 @@ def model_of():
         return relang.loads(declared + text).set(**arrays)
 
     return made
+
+
+@pytest.fixture
+def batch_sizes(monkeypatch):
+    """How many fits were solved together, each time that any were."""
+    sizes, solve = [], batching.maximise_all
+    monkeypatch.setattr(
+        batching, "maximise_all", lambda some: sizes.append(len(some)) or solve(some)
+    )
+    return sizes

@@ -1,6 +1,7 @@
 """The maximiser alone, on laws written out as terms."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -81,6 +82,8 @@ def test_a_batch_gives_exactly_what_each_fit_gives_alone():
     random = np.random.default_rng(3)
     samples = [random.weibull(2, size) * 50 for size in random.integers(5, 200, 30)]
     objectives = [likelihood(WEIBULL, lives(s[s < 60], s[s >= 60] * 0 + 60)) for s in samples]
+    counted = [replace(lives(s, [60] * 3), count=np.full(len(s) + 3, 2.0)) for s in samples[:3]]
+    objectives += [likelihood(WEIBULL, data) for data in counted]
     for together, objective in zip(maximise_all(objectives), objectives, strict=True):
         alone = maximise(objective)
         assert np.array_equal(together.estimates, alone.estimates)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import relang
-from relang.engines.estimation import batching
 from relang.runtime import replication
 
 TEXT = """
@@ -31,13 +30,9 @@ def test_batching_changes_no_result(expression, monkeypatch):
     assert len(set(together)) == 4
 
 
-def test_fits_are_solved_in_one_batch(monkeypatch):
-    sizes, solve = [], batching.maximise_all
-    monkeypatch.setattr(
-        batching, "maximise_all", lambda some: sizes.append(len(some)) or solve(some)
-    )
+def test_fits_are_solved_in_one_batch(batch_sizes):
     relang.loads(TEXT).evaluate("replicate(50, seed = 1, refit(10))")
-    assert [size for size in sizes if size] == [49]
+    assert batch_sizes == [1, 49]
 
 
 def test_streams():

@@ -186,9 +186,8 @@ class Estimates(Object):
         """The standard error of an expression in the parameters or `law`, by the delta method."""
         if (k := self._position(of)) is not None:
             error = math.sqrt(self.maximum.covariance[k, k])
-            return with_unit(
-                measured(error, _SLOPE_ERROR * error, METHOD), self.parameter_units[of.span.text]
-            )
+            unit = self.parameter_units[self.objective.names[k]]
+            return with_unit(measured(error, _SLOPE_ERROR * error, METHOD), unit)
         measure = self.measure(of)
         errors = measure.shaped(measure.standard_errors(self.neighbourhood))
         return with_unit(

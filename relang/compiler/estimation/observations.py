@@ -24,7 +24,7 @@ _EMPTY = {"lower": -np.inf, "upper": np.inf, "entry": -np.inf, "cutoff": np.inf,
 _STATUS_COLUMNS = ("status", "state", "event", "censored", "censor", "suspended", "failure")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Observations:
     """`lives` are in base units. `rows` gives the row of `table` that each came from.
 
@@ -153,9 +153,7 @@ def _failures(columns: Columns, modes: Array | None) -> Array | bool:
     value = columns.value("failed")
     if isinstance(value, tuple | str):
         raise RelangError("fit.failed_as_text", columns.span("failed"))
-    marks, _ = columns.shaped("failed", value)
-    failed = marks == 1
-    columns.refuse("failed", marks != failed, "fit.failed_marks")
+    failed = columns.marks("failed", value)
     if modes is not None:
         columns.refuse("mode", failed & (modes == ""), "fit.no_mode")
     return failed
@@ -206,6 +204,14 @@ class Columns:
         if numbers.shape != (self.table.rows,):
             raise self._wrong_length(name, value)
         return numbers, unit
+
+    def marks(self, name: str, value: Value) -> Array:
+        """Conditions, or the numbers 1 and 0."""
+        if type(value) is np.ndarray and value.dtype == bool and value.shape == (self.table.rows,):
+            return value
+        numbers, _ = self.shaped(name, value)
+        self.refuse(name, (numbers != 0) & (numbers != 1), "fit.failed_marks")
+        return numbers == 1
 
     def _wrong_length(self, name: str, value: Value) -> RelangError:
         facts = {"name": name, "found": described(value), "rows": self.table.rows}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Mapping
+from functools import lru_cache
 
 from relang.compiler.laws.arguments import number_of
 from relang.compiler.laws.parameter import Parameter
@@ -30,7 +31,7 @@ class Family(Function):
 
         If every `power` in it is 0, the family is of plain numbers only.
         """
-        fitting = [each for each in self.parametrisations if {*given} <= _names(each)]
+        fitting = [each for each in self.parametrisations if _names(each).issuperset(given)]
         if not fitting:
             raise self._misnamed(given)
         with_units = (each for each in fitting if unit.powers and any(p.power for p in each))
@@ -91,6 +92,11 @@ class BuiltinFamily(Family):
         self.name, self.doc, self._makers = name, doc, makers
         self.parametrisations = tuple(makers)
 
+    def __call__(self, /, *positional: Value, **named: Value) -> LawValue:
+        if {*map(type, positional), *map(type, named.values())} == {float}:
+            return _of_plain_numbers(self, *positional, **named)
+        return super().__call__(*positional, **named)
+
     def build(self, parameters: Parameters, arguments: Mapping[str, Value]) -> LawValue:
         units = (
             value.unit ** (1 / p.power) if p.power != 1 else value.unit
@@ -105,3 +111,9 @@ class BuiltinFamily(Family):
             parameter.check(magnitude, self.name)
             magnitudes.append(magnitude)
         return LawValue(self._makers[parameters](*magnitudes), unit)
+
+
+@lru_cache(maxsize=32)
+def _of_plain_numbers(family: Family, /, *positional: float, **named: float) -> LawValue:
+    """Kept, since every replication of a study asks for the same law."""
+    return Family.__call__(family, *positional, **named)

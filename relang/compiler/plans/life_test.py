@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from relang.batches import resumed
 from relang.compiler.estimation.candidates import magnitudes_of
 from relang.compiler.estimation.estimates import check_level
 from relang.compiler.estimation.fits import Fit, law_given
@@ -17,7 +18,6 @@ from relang.compiler.estimation.observations import Columns
 from relang.compiler.laws.value import LawValue
 from relang.compiler.plans.design import Design, TrialFit
 from relang.compiler.plans.study import sampling_study
-from relang.engines.estimation.batching import resumed
 from relang.engines.estimation.censoring import Censoring
 from relang.engines.estimation.diagnoses import listed
 from relang.engines.estimation.plan import covariance_from, units_to_demonstrate

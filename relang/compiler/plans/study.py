@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
+from relang.batches import CHUNK, resumed, run_together
 from relang.compiler.estimation.failures import attempt, successes
 from relang.compiler.estimation.fits import Fit
 from relang.compiler.estimation.observations import Columns
 from relang.compiler.plans.design import Design
-from relang.engines.estimation.batching import CHUNK, resumed, run_together
 from relang.engines.estimation.plan import Values
 from relang.engines.spreading import spread
 from relang.errors import RelangError

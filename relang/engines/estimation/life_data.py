@@ -20,7 +20,7 @@ AGE, UNTIL = "@age", "@until"
 _LONG = 3_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class LifeData:
     """One row for each life, which ended in (lower, upper], or exactly when the two are equal.
 
@@ -207,5 +207,5 @@ def _sizes(model: LifeModel, data: LifeData) -> tuple[float, float, float]:
     if not len(times):
         return 1.0, 1.0, 1.0
     count, size = len(times), model.unit_size
-    small, middle, large = times[[count // 10, count // 2, count * 9 // 10]].tolist()
+    small, middle, large = map(times.item, (count // 10, count // 2, count * 9 // 10))
     return small / size, middle / size, large / size

@@ -39,7 +39,7 @@ class Unknown:
         return replace(self, low=low, high=high, closed_low=not open_low, closed_high=closed_high)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Part:
     """The sum of `term` over the rows of `columns`, each row counted `weights` times."""
 
@@ -50,7 +50,7 @@ class Part:
 
     def __post_init__(self) -> None:
         column = next(iter(self.columns.values()), self.weights)
-        object.__setattr__(self, "rows", 1 if column is None else len(column))
+        self.rows = 1 if column is None else len(column)
 
     @property
     def weight(self) -> float:
@@ -70,7 +70,7 @@ class Part:
         return Part(self.term, columns, weights * (self.weight / (weights.sum() or 1.0)))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Objective:
     """A sum of parts on the scale of a log-likelihood, so that a change of 1e-9 is negligible.
 
@@ -82,14 +82,12 @@ class Objective:
     parts: tuple[Part, ...]
     sizes: tuple[float, float, float] = (1.0, 1.0, 1.0)
     constants: Mapping[str, float] = field(default_factory=dict)
+    names: tuple[str, ...] = field(init=False)
+    rows: int = field(init=False)
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(unknown.name for unknown in self.unknowns)
-
-    @property
-    def rows(self) -> int:
-        return sum([part.rows for part in self.parts])
+    def __post_init__(self) -> None:
+        self.names = tuple([unknown.name for unknown in self.unknowns])
+        self.rows = sum([part.rows for part in self.parts])
 
     @property
     def form(self) -> Hashable:
@@ -114,7 +112,7 @@ class Objective:
         return replace(self, parts=tuple(part.thinned(most) for part in self.parts))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Maximum:
     """The estimates, in the order of the unknowns, with their absolute numerical errors.
 

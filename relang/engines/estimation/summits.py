@@ -14,7 +14,7 @@ from relang.values.operations import Array
 _LEAST_BEND = 1e-12
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class End:
     """The end of one climb. `values` and `origin` are the unknowns there and at its start.
 
@@ -60,20 +60,10 @@ def judged(surface: Surface, climbs: Climbs, starts: Array) -> list[End]:
         information, covariance = (bending - at.hessian) / stretch, inverse * stretch
         errors = np.maximum(np.abs(step * first), 1e-13 * np.abs(values))
     travel, origins = climbs.points - starts, surface.parameters(starts, owners)[0]
-    return [
-        End(
-            value,
-            climbs.points[k],
-            values[k],
-            travel[k],
-            origins[k],
-            Maximum(values[k], errors[k], value, information[k], covariance[k])
-            if proper[k]
-            else None,
-            is_steep=bool(gain[k] > 1e-2),
-        )
-        for k, value in enumerate(at.value.tolist())
-    ]
+    heights, are_steep = at.value.tolist(), (gain > 1e-2).tolist()
+    found = map(Maximum, values, errors, heights, information, covariance)
+    maxima = [m if is_proper else None for m, is_proper in zip(found, proper.tolist(), strict=True)]
+    return list(map(End, heights, climbs.points, values, travel, origins, maxima, are_steep))
 
 
 def _falls_away(surface: Surface, climbs: Climbs, inverse: Array, rows: Array) -> Array:

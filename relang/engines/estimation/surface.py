@@ -103,7 +103,13 @@ class Surface:
 
     def value_at(self, values: Array, owners: Array) -> Array:
         """The objective at these values of the unknowns: -inf where it is not a number."""
-        total = self._sums([program(stack.term) for stack in self._stacks], 1, values, owners)[0]
+        total, alive = np.zeros(len(owners)), np.arange(len(owners))
+        # The censored parts come last and are short. Wild trial points are slow, and fail there.
+        for stack in reversed(self._stacks):
+            total[alive] += self._sums(
+                {stack: program(stack.term)}, 1, values[alive], owners[alive]
+            )[0]
+            alive = alive[total[alive] > -np.inf]
         return np.where(np.isnan(total), -np.inf, total)
 
     def value(self, points: Array, owners: Array) -> Array:
@@ -113,7 +119,7 @@ class Surface:
         values, first, second = self.parameters(points, owners)
         size = len(self.names)
         rows, columns = np.triu_indices(size)
-        programs = [expansion_program(stack.term, self.names) for stack in self._stacks]
+        programs = {stack: expansion_program(stack.term, self.names) for stack in self._stacks}
         sums = self._sums(programs, 1 + size + len(rows), values, owners)
         gradient, hessian = sums[1 : 1 + size].T, np.empty((len(points), size, size))
         hessian[:, rows, columns] = hessian[:, columns, rows] = sums[1 + size :].T
@@ -122,12 +128,14 @@ class Surface:
             hessian[:, range(size), range(size)] += gradient * second
             return Expansion(sums[0], gradient * first, hessian)
 
-    def _sums(self, programs: list[Program], outputs: int, values: Array, owners: Array) -> Array:
+    def _sums(
+        self, programs: dict[_Stack, Program], outputs: int, values: Array, owners: Array
+    ) -> Array:
         inputs = dict(zip(self.names, values.T, strict=True))
         inputs |= {name: constant[owners] for name, constant in self._constants.items()}
         sums = np.zeros((outputs, len(owners)))
         with np.errstate(all="ignore"), impatiently():
-            for stack, compiled in zip(self._stacks, programs, strict=True):
+            for stack, compiled in programs.items():
                 stack.add_to(sums, compiled, inputs, owners)
         return sums
 
@@ -143,36 +151,53 @@ class _Stack:
         if any(part.weights is not None for part in parts):
             weights = [np.ones(p.rows) if p.weights is None else p.weights for p in parts]
             self.weights = _padded(weights)
+        if len(self.columns) == 1:
+            self._count_equal_rows(np.array([p.weights is None and p.rows > 1 for p in parts]))
+
+    def _count_equal_rows(self, may_count: Array) -> None:
+        """The units still running when a test stops share one time, which is computed once."""
+        (matrix,) = self.columns.values()
+        is_level = may_count & ((matrix == matrix[:, :1]).all(axis=1))
+        if is_level.any():
+            self.weights = np.ones_like(matrix) if self.weights is None else self.weights
+            self.weights[is_level, 0], self.lengths[is_level] = self.lengths[is_level], 1
 
     def add_to(
         self, sums: Array, compiled: Program, inputs: dict[str, Array], owners: Array
     ) -> None:
-        for points, span in self._tiles(owners):
+        for points, span, lengths in self._tiles(owners):
             checkpoint()
             rows = owners[points] if len(self.lengths) > 1 else slice(None)
             columns = {name: value[points, None] for name, value in inputs.items()}
             columns |= {name: matrix[rows, span] for name, matrix in self.columns.items()}
-            lengths = np.minimum(self.lengths[owners[points]], span.stop) - span.start
             # One spare cell, since the end of the last run must be a position too.
             cells = np.empty(len(points) * (span.stop - span.start) + 1)
             grid = cells[:-1].reshape(len(points), -1)
-            starts = np.arange(len(points)) * grid.shape[1]
-            runs = np.column_stack([starts, starts + lengths]).ravel()
+            runs = np.arange(0, grid.size, grid.shape[1]).repeat(2)
+            runs[1::2] += lengths
             weights = None if self.weights is None else self.weights[rows, span]
-            for total, result in zip(sums, _results(compiled, columns), strict=False):
+            found = np.empty((len(sums), len(points)))
+            for total, result in zip(found, _results(compiled, columns), strict=False):
                 grid[...] = result if weights is None else result * weights
-                total[points] += np.add.reduceat(cells, runs)[::2]
+                total[:] = np.add.reduceat(cells, runs)[::2]
+            sums[:, points] += found
 
-    def _tiles(self, owners: Array) -> Iterator[tuple[Array, slice]]:
+    def _tiles(self, owners: Array) -> Iterator[tuple[Array, slice, Array]]:
+        """Some points, a span of their rows, and how many rows each of them has in it."""
         lengths = self.lengths[owners]
-        width = int(lengths.max(initial=0))
-        for start in range(0, width, _TILE):
-            span = slice(start, min(start + _TILE, width))
-            points = np.flatnonzero(lengths > start)
-            # A numerical integral is quickest, and fails only for itself, at one point at a time.
-            height = 1 if self.term.may_fail else _TILE // (span.stop - start)
-            for first in range(0, len(points), height):
-                yield points[first : first + height], span
+        longest_first = np.argsort(-lengths, kind="stable")  # so that little is padding
+        for start in range(0, int(lengths.max(initial=0)), _TILE):
+            left = longest_first[: np.count_nonzero(lengths > start)]
+            while len(left):
+                width = min(int(lengths[left[0]]) - start, _TILE)
+                # A numerical integral is quickest, and fails only for itself, one point at a time.
+                height = 1 if self.term.may_fail else _TILE // width
+                points, left = left[:height], left[height:]
+                yield (
+                    points,
+                    slice(start, start + width),
+                    np.minimum(lengths[points] - start, width),
+                )
 
 
 def _results(compiled: Program, columns: dict[str, Array]) -> Iterable[Array | float]:
@@ -186,9 +211,9 @@ def _results(compiled: Program, columns: dict[str, Array]) -> Iterable[Array | f
 
 
 def _padded(rows: list[Array]) -> Array:
+    """Each short row is filled up with its first entry."""
     if len(rows) == 1:
         return rows[0][None, :]
-    lengths = np.array([len(row) for row in rows])
-    matrix = np.ones((len(rows), lengths.max()))
-    matrix[np.arange(lengths.max()) < lengths[:, None]] = np.concatenate(rows)
-    return matrix
+    lengths, entries = np.array([len(row) for row in rows]), np.concatenate([*rows, [1.0]])
+    places = np.arange(lengths.max())
+    return entries[(lengths.cumsum() - lengths)[:, None] + places * (places < lengths[:, None])]

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
+from relang.batches import resumed
 from relang.compiler.estimation.candidates import Values
 from relang.compiler.estimation.covariates import Covariates
 from relang.compiler.estimation.failures import is_mishap, successes
@@ -14,7 +15,6 @@ from relang.compiler.estimation.observations import Observations, observations_o
 from relang.compiler.estimation.rivals import CompetingModes, Outcome, Ranking
 from relang.compiler.estimation.subjects import Subject
 from relang.compiler.scope import errors_at
-from relang.engines.estimation.batching import resumed
 from relang.errors import RelangError, Undefined
 from relang.runtime.deferred import Expression, Known
 from relang.runtime.replication import gathered, replications
@@ -67,6 +67,8 @@ def _prepared(
     posed: Callable[[Expression, Observations], Problem],
 ) -> Callable[[], Value]:
     """All but the solving."""
+    if family.node.kind == "name":
+        family = Known(family.node, family.scope, family.function())
     rivals = _rivals(family, observations)
     if rivals is None and observations.modes is None:
         return partial(Fit, posed(family, observations))
