@@ -93,3 +93,27 @@ def test_files_as_people_save_them(tmp_path, encoding, ending):
     lines = ["# Prüfstand", "param\tλ\u00a0=\u00a02", 'show größe = if “a” ≠ "b" then λ × 3 else 0']
     (tmp_path / "m.rel").write_bytes(ending.join(lines).encode(encoding))
     assert float(relang.load(tmp_path / "m.rel")["größe"]) == 6
+
+
+CHAIN = "let g0 = 0\n" + "".join(f"let g{k + 1} = g{k} + 0.001\n" for k in range(500))
+
+
+@pytest.mark.parametrize(
+    ("opening", "clauses", "asked", "expected"),
+    [
+        ("let B =", "g500", "B", 0.5),
+        ("structure B", "part a = g500; fails when a", "B.failure_probability", 0.5),
+        ("system B", "states a, b; a -> b at g500; up when a", "B.mttf", 2),
+        ("queue B", "arrivals at g500; service at 1", "B.mean(size)", 1),
+        ("law B(r > 0)", "cumulative_hazard(x) = g500 * r * x", "B(1).mean", 2),
+        (
+            "test B",
+            "unknown r > 0; assume r = 2; life exponential(rate = g500 * r); units 8",
+            "B.variance(r)",
+            0.5,
+        ),
+    ],
+)
+def test_a_long_chain_of_names_in_any_block(opening, clauses, asked, expected):
+    model = relang.loads(f"{opening} {{\n{CHAIN}{clauses}\n}}")
+    assert model.evaluate(asked).value == pytest.approx(expected, rel=1e-8)

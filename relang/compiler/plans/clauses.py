@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TypeVar
 
+from relang.compiler.lazy_names import LazyNames
 from relang.compiler.scope import Scope, errors_at
 from relang.errors import RelangError
 from relang.syntax.tree import Node
@@ -29,7 +31,11 @@ class Clauses:
             seen.add(name.text)
 
     def scope_having(self, names: Mapping[str, Value]) -> Scope:
-        return _Lets(self.block.all("let"), self._outer.having(names)).scope
+        lets = LazyNames()
+        scope = self._outer.having(names).having(lets)
+        for name, body in (statement.children for statement in self.block.all("let")):
+            lets.makers[name.text] = partial(scope.evaluate, body)
+        return scope
 
     def only(self, *kinds: str) -> Node | None:
         found = self.block.all(*kinds)
@@ -45,36 +51,6 @@ class Clauses:
         if not items:
             raise RelangError("plans.no_groups", node.span)
         return items
-
-
-class _Lets(Mapping[str, Value]):
-    """Each is evaluated when it is first read."""
-
-    def __init__(self, statements: list[Node], scope: Scope) -> None:
-        self._bodies = {each.children[0].text: each.children[1] for each in statements}
-        self._values: dict[str, Value] = {}
-        self._under_way: list[str] = []
-        self.scope = scope.having(self)
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._bodies
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._bodies)
-
-    def __len__(self) -> int:
-        return len(self._bodies)
-
-    def __getitem__(self, name: str) -> Value:
-        if name in self._under_way:
-            raise RelangError("names.cycle", name=name, path=" -> ".join([*self._under_way, name]))
-        if name not in self._values:
-            self._under_way.append(name)
-            try:
-                self._values[name] = self.scope.evaluate(self._bodies[name])
-            finally:
-                self._under_way.pop()
-        return self._values[name]
 
 
 def spread(items: Sequence[Item], groups: int, node: Node) -> list[Item]:

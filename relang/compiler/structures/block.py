@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Self
 
+from relang.compiler.lazy_names import LazyNames
 from relang.compiler.scope import Scope, errors_at
 from relang.compiler.structures.links import checked_name, name_text
 from relang.compiler.structures.parts import EventMaker, PartMaker
@@ -54,34 +56,10 @@ class _Keyed(tuple[Term, ...], Object):
         return self.by_key[text.casefold()]
 
 
-class _Names(Mapping[str, Value]):
-    """The names of a block, each evaluated when it is first read."""
-
-    def __init__(self, nodes: Mapping[str, Node], evaluate: Callable[[Node], Value]) -> None:
-        self._nodes, self._evaluate = nodes, evaluate
-        self.known: dict[str, Value] = {}
-        self._open: list[str] = []
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._nodes
-
-    def __getitem__(self, name: str) -> Value:
-        if name not in self.known:
-            if name in self._open:
-                path = " -> ".join([*self._open[self._open.index(name) :], name])
-                raise RelangError("names.cycle", name=name, path=path)
-            self._open.append(name)
-            try:
-                self.known[name] = self._evaluate(self._nodes[name])
-            finally:
-                self._open.pop()
-        return self.known[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._nodes)
-
-    def __len__(self) -> int:
-        return len(self._nodes)
+def _names(nodes: Mapping[str, Node], evaluate: Callable[[Node], Value]) -> LazyNames:
+    names = LazyNames()
+    names.makers = {name: partial(evaluate, node) for name, node in nodes.items()}
+    return names
 
 
 class _Compilation:
@@ -94,8 +72,8 @@ class _Compilation:
         self.declared: dict[str, tuple[Node, Value]] = {}
         nodes = _declarations(block)
         # The parts' own values are found first, and cannot depend on which parts have failed.
-        self.before = scope.having(_Names(nodes, self._value_before))
-        self.conditions = _Names(nodes, self._condition)
+        self.before = scope.having(_names(nodes, self._value_before))
+        self.conditions = _names(nodes, self._condition)
         self.scope = scope.having(self.conditions)
 
     def structure(self) -> Structure:

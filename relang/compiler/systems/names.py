@@ -1,11 +1,11 @@
-"""The names inside a block, each evaluated when it is first read."""
+"""The names that a system declares, and the occasions that it counts."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from relang.compiler.depth import with_room
+from relang.compiler.lazy_names import LazyNames
 from relang.errors import RelangError
 from relang.syntax.tree import Node
 from relang.values.objects import Object, Value
@@ -30,20 +30,18 @@ def indexed_name(name: str, index: float | str) -> str:
     return f"{name}[{index if isinstance(index, str) else format(index, 'g')}]"
 
 
-class BlockNames(Mapping[str, Value]):
+class BlockNames(LazyNames):
     def __init__(self) -> None:
-        self._makers: dict[str, Callable[[], Value]] = {}
+        super().__init__()
         self._lines: dict[str, int] = {}
-        self._values: dict[str, Value] = {}
         self.functions: set[str] = set()
-        self._active: list[str] = []
         self._shared: dict[str, type] = {}
 
     def declare(self, name: str, node: Node, make: Callable[[], Value]) -> None:
         """A name that the user wrote at `node`."""
         if name in self._lines:
             raise RelangError("names.duplicate", node.span, name=name, line=self._lines[name])
-        self._makers[name], self._lines[name] = make, node.span.line
+        self.makers[name], self._lines[name] = make, node.span.line
 
     def declare_function(self, node: Node, make: Callable[[], Value]) -> None:
         self.declare(node.text, node, make)
@@ -51,7 +49,7 @@ class BlockNames(Mapping[str, Value]):
 
     def provide(self, name: str, make: Callable[[], Value]) -> None:
         """A name that the block has of itself, unless the user declares it."""
-        self._makers.setdefault(name, make)
+        self.makers.setdefault(name, make)
 
     def declare_occasion(self, node: Node) -> None:
         """Several arcs or branches may be counted under one name."""
@@ -65,24 +63,3 @@ class BlockNames(Mapping[str, Value]):
         if self._shared.get(node.text) is not kind:
             self.declare(node.text, node, lambda: kind(node.text))
             self._shared[node.text] = kind
-
-    def __getitem__(self, name: str) -> Value:
-        if name not in self._values:
-            if name in self._active:
-                path = " -> ".join([*self._active[self._active.index(name) :], name])
-                raise RelangError("names.cycle", name=name, path=path)
-            self._active.append(name)
-            try:
-                self._values[name] = with_room(self._makers[name])
-            finally:
-                self._active.pop()
-        return self._values[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._makers
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._makers)
-
-    def __len__(self) -> int:
-        return len(self._makers)
