@@ -44,6 +44,8 @@ def unit_of_date_sum(op: str, left: Unit, right: Unit) -> Unit:
     """A date less a date is a duration, and a duration moves a date."""
     if op == "-" and left == right:
         return UNITS["day"]
+    if left == right:
+        raise RelangError("units.added_dates")
     other = right if left == DATE else left
     if other.dimension != HOUR.dimension or (op == "-" and right == DATE):
         raise RelangError("units.mismatch", op=op, left=left.described, right=right.described)

@@ -37,7 +37,7 @@ def _reduced(name: str, op: str, on_array: Callable[..., Array], items: Value) -
         return _combined(op, items)
     numbers, unit = _numbers(name, items, least=int(op in ("min", "max")))
     if op == "+" and unit.zero:
-        raise RelangError("units.added_temperatures")
+        operate("+", *[with_unit(unit.zero, unit)] * 2)  # which says why these cannot be added
     return with_unit(on_array(numbers, axis=0), unit ** len(numbers) if op == "*" else unit)
 
 
