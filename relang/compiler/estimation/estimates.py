@@ -47,9 +47,15 @@ class Estimates(Object):
         self.maximum = solved(objective)
         self.values = self.maximum.estimates
         if self.maximum.on_boundary:
-            warn("fit.on_boundary", names=listed(self.maximum.on_boundary))
+            self._warn_of_held()
         if self.maximum.unbounded:
             warn("fit.local_maximum", names=listed(self.maximum.unbounded))
+
+    def _warn_of_held(self) -> None:
+        if self.maximum.at_ends:
+            warn("fit.on_boundary", names=listed(self.maximum.at_ends))
+        if self.maximum.at_corners:
+            warn("fit.at_corner", names=listed(self.maximum.at_corners))
 
     def at(self, values: Array) -> Self:
         """The same fit as if these, in base units, were its estimates. Its law follows them."""
@@ -98,8 +104,9 @@ class Estimates(Object):
 
     @property
     def note(self) -> str:
-        if self.maximum.on_boundary:
-            return f"on the boundary in {listed(self.maximum.on_boundary)}"
+        held = {"on the boundary": self.maximum.at_ends, "at a corner": self.maximum.at_corners}
+        if notes := [f"{where} in {listed(names)}" for where, names in held.items() if names]:
+            return "; ".join(notes)
         return "a local maximum of an unbounded likelihood" if self.maximum.unbounded else ""
 
     @member

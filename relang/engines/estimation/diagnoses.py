@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -71,7 +72,7 @@ def _plainest(ends: list[End]) -> End:
     return next(end for end in ends if end.is_steep == top.is_steep and end.value >= floor)
 
 
-def listed(names: tuple[str, ...] | list[str]) -> str:
+def listed(names: Sequence[str]) -> str:
     return _joined([f"`{name}`" for name in names])
 
 

@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from relang.engines.estimation.corners import Corners, Side, corners_of, switches
 from relang.engines.estimation.diagnoses import running_away, without_information, without_maximum
 from relang.engines.estimation.objective import Maximum, Objective
-from relang.engines.estimation.search import searched
+from relang.engines.estimation.search import batches_of, constant_values, searched
 from relang.engines.estimation.summits import End, highest, slack
-from relang.engines.estimation.surface import Surface
-from relang.errors import RelangError
+from relang.errors import RelangError, Undefined
 from relang.values.operations import Array
 
 Outcome = Maximum | RelangError
 
-_BATCH_ROWS = 500_000
+_MOST_SPIKES = 5
 
 
 def maximise(objective: Objective) -> Maximum:
@@ -36,19 +36,18 @@ def maximise_all(objectives: Sequence[Objective]) -> list[Outcome]:
         by_form.setdefault(objective.form, []).append(index)
     outcomes: dict[int, Outcome] = {}
     for indices in by_form.values():
-        rows = max(objectives[index].rows for index in indices)
-        size = max(1, min(_BATCH_ROWS // (rows + 1), 2_000))
-        for first in range(0, len(indices), size):
-            batch = indices[first : first + size]
-            outcomes.update(zip(batch, _solved([objectives[k] for k in batch]), strict=True))
+        alike = [objectives[index] for index in indices]
+        found = [outcome for batch in batches_of(alike) for outcome in _solved(batch)]
+        if any(switches(part.term, alike[0].names) for part in alike[0].parts):
+            found = list(map(_with_corners, alike, found))
+        outcomes.update(zip(indices, found, strict=True))
     return [outcomes[index] for index in range(len(objectives))]
 
 
 def _solved(objectives: list[Objective]) -> list[Outcome]:
     if not objectives[0].unknowns:
-        count, vector, matrix = len(objectives), np.empty(0), np.empty((0, 0))
-        values = Surface(objectives).value_at(np.empty((count, 0)), np.arange(count))
-        return [Maximum(vector, vector, value, matrix, matrix) for value in values.tolist()]
+        vector, matrix = np.empty(0), np.empty((0, 0))
+        return [Maximum(vector, vector, v, matrix, matrix) for v in constant_values(objectives)]
     cases = list(zip(objectives, searched(objectives), strict=True))
     outcomes = [_interior(*case) or without_information(*case) for case in cases]
     at_edges = iter(
@@ -74,6 +73,39 @@ def _interior(objective: Objective, ends: list[End]) -> Maximum | None:
         return None
     names = (unknown.name for end in higher for unknown, _ in running_away(objective, end)[:1])
     return replace(best, unbounded=tuple(dict.fromkeys(names))) if higher else best
+
+
+def _with_corners(objective: Objective, smooth: Outcome) -> Outcome:
+    """The outcome at or beside the highest corner, unless the climbs reached more."""
+    corners = corners_of(objective)
+    if corners is None:
+        return smooth
+    reached = smooth.value + slack(smooth.value) if isinstance(smooth, Maximum) else -math.inf
+    for passed, side in enumerate(corners.highest_first()[:_MOST_SPIKES]):
+        if side.height <= reached:
+            break
+        if not corners.is_spike(side):
+            outcome = _at_corner(corners, side) or smooth
+            if passed and isinstance(outcome, Maximum):
+                return replace(outcome, unbounded=(corners.unknown.name,))
+            return outcome
+    return smooth
+
+
+def _at_corner(corners: Corners, side: Side) -> Outcome | None:
+    name, trends = corners.unknown.name, {way: corners.trend(side, way) for way in (-1, 1)}
+    stretches = [corners.within(side.number, way) for way, trend in trends.items() if trend > 0]
+    if stretches:
+        summits = (_interior(each, searched([each])[0]) for each in stretches)
+        return max(filter(None, summits), key=lambda summit: summit.value, default=None)
+    for low, high in (corners.stretch(side.number, way) for way in trends if not trends[way]):
+        return Undefined("fit.flat_stretch", name=name, low=low, high=high)
+    held = corners.held_at(side)
+    (outcome,) = maximise_all([held])
+    if isinstance(outcome, RelangError):
+        return outcome
+    edge = _Edge(held, name, corners.objective.names.index(name), side.height)
+    return replace(edge.widened(outcome), at_corners=(name, *outcome.at_corners))
 
 
 def _edge_maxima(cases: list[tuple[Objective, list[End]]]) -> list[Maximum | None]:

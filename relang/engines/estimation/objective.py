@@ -119,6 +119,7 @@ class Maximum:
     `information` is minus the Hessian, and `covariance` its inverse. Both are 0 in the rows and
     columns of the unknowns `on_boundary`. `unbounded` names those along which the objective
     grows without limit somewhere else, so that this is the best of its proper maxima.
+    `at_corners` are those `on_boundary` that are at a corner, and not at an end of their range.
     """
 
     estimates: Array
@@ -128,3 +129,8 @@ class Maximum:
     covariance: Array
     on_boundary: tuple[str, ...] = ()
     unbounded: tuple[str, ...] = ()
+    at_corners: tuple[str, ...] = ()
+
+    @property
+    def at_ends(self) -> list[str]:
+        return [name for name in self.on_boundary if name not in self.at_corners]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from relang.engines.estimation.climbing import climb
@@ -11,8 +13,22 @@ from relang.engines.estimation.summits import End, judged, slack
 from relang.engines.estimation.surface import Surface
 from relang.values.operations import Array
 
+_BATCH_ROWS = 500_000
 _SURVEY_ROWS = 100
 _SKETCH_ROWS = 3_000
+
+
+def batches_of(objectives: list[Objective]) -> Iterator[list[Objective]]:
+    """As many at a time as are worth solving together."""
+    rows = max((objective.rows for objective in objectives), default=0)
+    size = max(1, min(_BATCH_ROWS // (rows + 1), 2_000))
+    return (objectives[first : first + size] for first in range(0, len(objectives), size))
+
+
+def constant_values(objectives: list[Objective]) -> list[float]:
+    """The value of each. They must be of one form, with no unknowns."""
+    count = len(objectives)
+    return Surface(objectives).value_at(np.empty((count, 0)), np.arange(count)).tolist()
 
 
 def searched(objectives: list[Objective]) -> list[list[End]]:
