@@ -55,6 +55,38 @@ def long_diagram(lines: int) -> str:
     return f"param lam = 0.01\nsystem S {{\nstates s0..s{last}\n{''.join(arcs)}up when s0\n}}"
 
 
+def many_units(lines: int) -> str:
+    return "".join(
+        f"""param lam{k} = {k + 1}e-6 per h
+system S{k} {{
+  unit pump[{2 + k % 3}] {{
+    need 1
+    fails at lam{k}
+    repaired at 1 / 8 h by fitter
+  }}
+  crew fitter
+}}
+show a{k} = S{k}.availability
+"""
+        for k in range(lines // 10)
+    )
+
+
+def many_queues(lines: int) -> str:
+    clauses = "arrivals at lam{0}\nservice at 1\nservers 2\ncapacity {1}\n"
+    queue = "param lam{0} = 0.5\nqueue Q{0} {{\n" + clauses + "}}\nshow Q{0}.mean(size)\n"
+    return "".join(queue.format(k, 5 + k % 4) for k in range(lines // 8))
+
+
+SHAPES = {
+    "check 10,000 lines of definitions and small diagrams": long_model,
+    "check 10,000 plain definitions": long_chain,
+    "check a diagram of 10,000 arcs": long_diagram,
+    "check 1,000 systems of units, in 10,000 lines": many_units,
+    "check 1,250 queues, in 10,000 lines": many_queues,
+}
+
+
 def row(work: str, ours: Run, peer: str, theirs: Run) -> list[str]:
     times = (f"{each.seconds:.2f} s" for each in (ours, theirs))
     return [work, next(times), peer, next(times), f"{ours.seconds / theirs.seconds:.2f}"]
@@ -70,12 +102,14 @@ def main(folder: Path) -> None:
     sweep = run_model(model("sweep.rel", SMALL + SWEEP), repeats=7)
     swept = json.loads(sweep.output)["results"]["table_1"]["value"]["m"][9]
     check_agreement("the sweep", swept, small.result("mttf"), 1e-9)
-    checks = [
+    checks = {}
+    for work, shape in SHAPES.items():
+        # Turn about, since a machine's speed drifts.
+        path = model("long.rel", shape(10_000))
+        pairs = [(run_relang("check", path), run_model(folder / "small.rel")) for _ in range(7)]
+        checks[work] = sorted(pairs, key=lambda pair: pair[0].seconds / pair[1].seconds)[3]
+    long, longer = (
         run_relang("check", model("long.rel", long_model(n)), repeats=3) for n in (10_000, 100_000)
-    ]
-    chain, diagram = (
-        run_relang("check", model("long.rel", shape(10_000)), repeats=3)
-        for shape in (long_chain, long_diagram)
     )
     alone, shared = (run_model(model("study.rel", STUDY), "--jobs", jobs) for jobs in (1, 2))
     if alone.output != shared.output:
@@ -85,10 +119,8 @@ def main(folder: Path) -> None:
         [
             row("run a ten-state model", small, "`import scipy.sparse.linalg`", scipy),
             row("sweep it over 1,000 points", sweep, "one run", small),
-            row("check 10,000 lines", checks[0], "one run", small),
-            row("check 10,000 plain definitions", chain, "one run", small),
-            row("check a diagram of 10,000 arcs", diagram, "one run", small),
-            row("check 100,000 lines", checks[1], "10,000 lines", checks[0]),
+            *(row(work, check, "one run", one) for work, (check, one) in checks.items()),
+            row("check 100,000 lines", longer, "10,000 lines", long),
             row("a long study on two workers", shared, "one worker", alone),
         ],
     )

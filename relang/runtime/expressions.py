@@ -102,9 +102,9 @@ def _chain(node: Node, scope: Scope) -> Value:
 def _comparison(node: Node, scope: Scope) -> Value:
     values = [evaluate(operand, scope) for operand in node.children[::2]]
     result = None
-    for left, sign, right in zip(values, node.children[1::2], values[1:], strict=False):
+    for position, sign in enumerate(node.children[1::2]):
         with errors_at(sign):
-            holds = operate(sign.text, left, right)
+            holds = operate(sign.text, values[position], values[position + 1])
             result = holds if result is None else operate("and", result, holds)
     return result
 

@@ -192,20 +192,29 @@ def apply(op: str, *operands: Operand) -> Term:
     """The term for an entry of `operations`, with constants folded."""
     if op == "number":
         return as_number(operands[0])
-    args = tuple(map(as_term if op in CONNECTIVES else as_number, operands))
-    if args[0].op == args[-1].op == "constant" and all(arg.op == "constant" for arg in args):
+    args: tuple[Term, ...] = operands  # type: ignore[assignment]
+    is_logical = op in CONNECTIVES
+    for operand in operands:
+        if type(operand) is not Term or (operand.is_boolean and not is_logical):
+            args = tuple(map(as_term if is_logical else as_number, operands))
+            break
+    if args[0].op == args[-1].op == "constant" and (len(args) < 3 or args[1].op == "constant"):
         if op in QUICK:
             return as_term(QUICK[op](args[0].data, args[1].data))
+        if op == "negate":
+            return as_term(-args[0].data)
         with np.errstate(all="ignore"):
             return as_term(np.asarray(array_function(op)(*(arg.data for arg in args))).item())
-    simpler = _connective_identity(op, args) if op in CONNECTIVES else _identity(op, args)
+    simpler = _connective_identity(op, args) if is_logical else _identity(op, args)
     if simpler is not None:
         return simpler
-    return _intern(op, args, None, op in COMPARISONS or op in CONNECTIVES)
+    return _intern(op, args, None, is_logical or op in COMPARISONS)
 
 
 def _identity(op: str, args: tuple[Term, ...]) -> Term | None:
     left, right = args[0], args[-1]
+    if left.op != "constant" != right.op:
+        return left.args[0] if op == left.op == "negate" else None
     if (op in ("+", "-") and right is ZERO) or (op in ("*", "/", "^") and right is ONE):
         return left
     if (op == "+" and left is ZERO) or (op == "*" and left is ONE):
@@ -214,9 +223,7 @@ def _identity(op: str, args: tuple[Term, ...]) -> Term | None:
         return ZERO
     if op == "-" and left is ZERO:
         return -right
-    if op == "^" and right is ZERO:
-        return ONE
-    return left.args[0] if op == left.op == "negate" else None
+    return ONE if op == "^" and right is ZERO else None
 
 
 def _connective_identity(op: str, args: tuple[Term, ...]) -> Term | None:

@@ -50,6 +50,9 @@ class Path:
     def now(self, term: Operand) -> Term:
         return substitute(self.before(term), self.state) if self.state else self.before(term)
 
+    def with_state(self, state: Mapping[str, Term], assigned: frozenset[str]) -> Path:
+        return Path(self.derived, self.chance, state, assigned, self.counts, self.restarts)
+
 
 Effect = Callable[[Path], list[Path]]
 
@@ -61,8 +64,7 @@ def skip(path: Path) -> list[Path]:
 def assign(variable: str, value: Operand) -> Effect:
     def run(path: Path) -> list[Path]:
         state = {**path.state, variable: as_number(path.now(value))}
-        assigned = path.assigned | {variable}
-        return [Path(path.derived, path.chance, state, assigned, path.counts, path.restarts)]
+        return [path.with_state(state, path.assigned | {variable})]
 
     return run
 
@@ -76,7 +78,7 @@ def together(increases: Mapping[str, Operand]) -> Effect:
 
     def run(path: Path) -> list[Path]:
         moved = {name: path.now(_moved(name, amount)) for name, amount in increases.items()}
-        return [replace(path, state={**path.state, **moved})]
+        return [path.with_state({**path.state, **moved}, path.assigned)]
 
     return run
 
@@ -107,7 +109,10 @@ def in_order(*steps: Effect) -> Effect:
     def run(path: Path) -> list[Path]:
         paths = [path]
         for effect in effects:
-            paths = limited([after for each in paths for after in effect(each)])
+            if len(paths) == 1:
+                paths = effect(paths[0])
+            else:
+                paths = limited([after for each in paths for after in effect(each)])
         return paths
 
     return run

@@ -27,6 +27,7 @@ class _Skeletons:
 
     def __init__(self) -> None:
         self._kept: OrderedDict[Hashable, Skeleton] = OrderedDict()
+        self._transitions = 0
         self._lock = Lock()
 
     def get(self, structure: Hashable) -> Skeleton | None:
@@ -37,12 +38,11 @@ class _Skeletons:
 
     def put(self, structure: Hashable, skeleton: Skeleton) -> None:
         with self._lock:
+            replaced = self._kept.pop(structure, None)
             self._kept[structure] = skeleton
-            while len(self._kept) > _MOST_SKELETONS or self._transitions() > _MOST_TRANSITIONS:
-                self._kept.popitem(last=False)
-
-    def _transitions(self) -> int:
-        return sum(len(skeleton.sources) for skeleton in self._kept.values())
+            self._transitions += len(skeleton.sources) - (len(replaced.sources) if replaced else 0)
+            while len(self._kept) > _MOST_SKELETONS or self._transitions > _MOST_TRANSITIONS:
+                self._transitions -= len(self._kept.popitem(last=False)[1].sources)
 
 
 _SKELETONS = _Skeletons()
