@@ -18,7 +18,7 @@ lint: .venv/ready
 	.venv/bin/lint-imports
 
 # `make bench ONLY="chains fits"` runs just those scripts.
-ONLY ?= $(filter-out harness,$(basename $(notdir $(wildcard benchmarks/*.py))))
+ONLY ?= $(filter-out harness long_models,$(basename $(notdir $(wildcard benchmarks/*.py))))
 
 bench: .venv/ready .venv-peers/ready
 	@status=0; for name in $(ONLY); do \

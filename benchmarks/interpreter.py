@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 from harness import Run, check_agreement, print_table, run, run_model, run_relang
+from long_models import SHAPES, long_model
 
 SMALL = """param lam = 0.01
 system S {
@@ -24,67 +25,6 @@ system S {
 }
 table a = S.availability, r = S.reliability(500) over mttr in 1..4 step 0.005
 """
-
-
-def long_model(lines: int) -> str:
-    """Parameters, functions, definitions that read each other, and a diagram in every ten lines."""
-    return "".join(
-        f"""param lam{k} = {k + 1}e-6 per h
-let mu{k} = 1 / 8 h + {f"mu{k - 1} / 2" if k else "0"}
-fn cost{k}(x) = 3 * x^2 + max(x, {k})
-system S{k} {{
-  states ok, worn, failed
-  ok <-> worn at 2 * lam{k}, back at mu{k}
-  worn <-> failed at lam{k}, back at mu{k}
-  up when not failed
-}}
-show a{k} = cost{k}(S{k}.availability)
-"""
-        for k in range(lines // 10)
-    )
-
-
-def long_chain(lines: int) -> str:
-    steps = (f"let x{k} = x{k - 1} / 2 + max({k}, 3 * x{k // 2})\n" for k in range(1, lines))
-    return f"param x0 = 1\n{''.join(steps)}"
-
-
-def long_diagram(lines: int) -> str:
-    last = lines // 2
-    arcs = (f"s{k} -> s{k + 1} at {k + 1} * lam\ns{k + 1} -> s{k} at 1\n" for k in range(last))
-    return f"param lam = 0.01\nsystem S {{\nstates s0..s{last}\n{''.join(arcs)}up when s0\n}}"
-
-
-def many_units(lines: int) -> str:
-    return "".join(
-        f"""param lam{k} = {k + 1}e-6 per h
-system S{k} {{
-  unit pump[{2 + k % 3}] {{
-    need 1
-    fails at lam{k}
-    repaired at 1 / 8 h by fitter
-  }}
-  crew fitter
-}}
-show a{k} = S{k}.availability
-"""
-        for k in range(lines // 10)
-    )
-
-
-def many_queues(lines: int) -> str:
-    clauses = "arrivals at lam{0}\nservice at 1\nservers 2\ncapacity {1}\n"
-    queue = "param lam{0} = 0.5\nqueue Q{0} {{\n" + clauses + "}}\nshow Q{0}.mean(size)\n"
-    return "".join(queue.format(k, 5 + k % 4) for k in range(lines // 8))
-
-
-SHAPES = {
-    "check 10,000 lines of definitions and small diagrams": long_model,
-    "check 10,000 plain definitions": long_chain,
-    "check a diagram of 10,000 arcs": long_diagram,
-    "check 1,000 systems of units, in 10,000 lines": many_units,
-    "check 1,250 queues, in 10,000 lines": many_queues,
-}
 
 
 def row(work: str, ours: Run, peer: str, theirs: Run) -> list[str]:
@@ -107,7 +47,9 @@ def main(folder: Path) -> None:
         # Turn about, since a machine's speed drifts.
         path = model("long.rel", shape(10_000))
         pairs = [(run_relang("check", path), run_model(folder / "small.rel")) for _ in range(7)]
-        checks[work] = sorted(pairs, key=lambda pair: pair[0].seconds / pair[1].seconds)[3]
+        checks[f"check 10,000 lines: {work}"] = sorted(
+            pairs, key=lambda pair: pair[0].seconds / pair[1].seconds
+        )[3]
     long, longer = (
         run_relang("check", model("long.rel", long_model(n)), repeats=3) for n in (10_000, 100_000)
     )

@@ -8,6 +8,7 @@ function (`programs`), differentiates (`derivatives`) and prints (`term_text`).
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -173,6 +174,7 @@ def as_term(value: Operand) -> Term:
 ZERO, ONE, TRUE, FALSE = as_term(0.0), as_term(1.0), as_term(True), as_term(False)
 
 
+@lru_cache(maxsize=2048)
 def input_term(name: str) -> Term:
     """The number called `name`, which is given, row by row, when the term is evaluated."""
     return _intern("input", (), name, False)
@@ -192,12 +194,16 @@ def apply(op: str, *operands: Operand) -> Term:
     """The term for an entry of `operations`, with constants folded."""
     if op == "number":
         return as_number(operands[0])
-    args: tuple[Term, ...] = operands  # type: ignore[assignment]
     is_logical = op in CONNECTIVES
     for operand in operands:
         if type(operand) is not Term or (operand.is_boolean and not is_logical):
-            args = tuple(map(as_term if is_logical else as_number, operands))
-            break
+            return _applied(op, *map(as_term if is_logical else as_number, operands))
+    return _applied(op, *operands)
+
+
+@lru_cache(maxsize=2048)  # like units, and the same system at each point of a study, repeat
+def _applied(op: str, *args: Term) -> Term:
+    is_logical = op in CONNECTIVES
     if args[0].op == args[-1].op == "constant" and (len(args) < 3 or args[1].op == "constant"):
         if op in QUICK:
             return as_term(QUICK[op](args[0].data, args[1].data))

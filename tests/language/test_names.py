@@ -117,3 +117,12 @@ CHAIN = "let g0 = 0\n" + "".join(f"let g{k + 1} = g{k} + 0.001\n" for k in range
 def test_a_long_chain_of_names_in_any_block(opening, clauses, asked, expected):
     model = relang.loads(f"{opening} {{\n{CHAIN}{clauses}\n}}")
     assert model.evaluate(asked).value == pytest.approx(expected, rel=1e-8)
+
+
+def test_a_chain_of_gates_is_bound_by_the_limit_on_items():
+    gates = "".join(f"let g{k} = g{k - 1} or a[{k}]\n" for k in range(1, 401))
+    text = f"structure T {{\npart a[400] = 1e-3\nlet g0 = false\n{gates}fails when g400\n}}"
+    asked = "T.failure_probability"
+    assert relang.loads(text).evaluate(asked).value == pytest.approx(1 - 0.999**400, rel=1e-9)
+    with pytest.raises(relang.RelangError, match="so deep a chain of gates"):
+        relang.loads(text, limits=relang.Limits(items=50_000)).evaluate(asked)

@@ -70,6 +70,7 @@ class _Compilation:
         self.parts: list[Part] = []
         self.names: list[str] = []
         self.declared: dict[str, tuple[Node, Value]] = {}
+        self._parts_listed = 0
         nodes = _declarations(block)
         # The parts' own values are found first, and cannot depend on which parts have failed.
         self.before = scope.having(_names(nodes, self._value_before))
@@ -103,9 +104,13 @@ class _Compilation:
         raise RelangError("structures.dependent_part", part=node.children[0].text)
 
     def _condition(self, node: Node) -> Value:
-        if node.kind == "let":
-            return self.scope.evaluate(node.children[1])
-        return self.declared[node.children[0].text][1]
+        if node.kind != "let":
+            return self.declared[node.children[0].text][1]
+        gate = self.scope.evaluate(node.children[1])
+        # A term lists the parts below it, so a chain of gates takes room as its length squared.
+        self._parts_listed += len(gate.inputs) if isinstance(gate, Term) else 0
+        check_items(self._parts_listed, "so deep a chain of gates")
+        return gate
 
     def _top_condition(self) -> Term:
         expression = self.top.children[0]

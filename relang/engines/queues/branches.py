@@ -49,6 +49,9 @@ class Branch:
         )
 
 
+_NOTHING = Branch()
+
+
 @dataclass(frozen=True)
 class QueueEvent:
     name: str
@@ -61,15 +64,15 @@ class QueueEvent:
 
 def in_turn(*stages: Iterable[Branch]) -> tuple[Branch, ...]:
     """Every way through several sets of branches, but for those that have no chance."""
-    ways = [Branch()]
+    ways = [_NOTHING]
     for stage in map(tuple, stages):
-        ways = [way.then(branch) for way in ways for branch in stage]
+        ways = [b if way is _NOTHING else way.then(b) for way in ways for b in stage]
         ways = [way for way in ways if way.chance is not ZERO]
     return tuple(ways)
 
 
 def with_chance(chance: Operand, branches: Iterable[Branch]) -> tuple[Branch, ...]:
-    return in_turn([Branch(as_term(chance))], branches)
+    return in_turn([_NOTHING if chance is ONE else Branch(as_term(chance))], branches)
 
 
 def complement(chance: Term) -> Term:

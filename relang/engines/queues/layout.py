@@ -257,7 +257,7 @@ class Layout:
     def meanings(self) -> dict[str, Term]:
         """The term for each placeholder of the station and its classes."""
         found = {f"@{self.named(name)}": term for name, term in self.state_names().items()}
-        for kind in self.kinds:
+        for kind in (kind for kind in self.kinds if self.queue.classes[kind].name):
             found |= {f"@{self.of_class(kind, n)}": t for n, t in self.state_names(kind).items()}
         return found
 

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import replace
+from operator import is_
 from typing import Any
 
 from relang.engines.queues.description import Queue, Route
 from relang.engines.queues.events import Events, Exit, admission
 from relang.engines.queues.layout import Layout
 from relang.errors import RelangError
-from relang.laws.law import Law, MarkovArrivals
 from relang.values.terms import ONE, ZERO, Term, apply, rebuilt, substitute, subterms, total
 
 
 def _is_description(part: Any) -> bool:
-    return is_dataclass(part) and not isinstance(part, Law | MarkovArrivals)
+    return type(part).__module__ == Queue.__module__
 
 
 def terms_in(part: Any) -> Iterator[Term]:
@@ -24,21 +24,25 @@ def terms_in(part: Any) -> Iterator[Term]:
     if isinstance(part, Term):
         yield part
     elif isinstance(part, tuple) or _is_description(part):
-        inner = part if isinstance(part, tuple) else [getattr(part, f.name) for f in fields(part)]
-        for each in inner:
+        for each in part if isinstance(part, tuple) else vars(part).values():
             yield from terms_in(each)
 
 
 def with_terms(part: Any, change: Callable[[Term], Term]) -> Any:
+    """The description with each term changed. What has no change in it is not copied."""
     if isinstance(part, Term):
         return change(part)
     if isinstance(part, tuple):
-        return tuple(with_terms(each, change) for each in part)
-    if _is_description(part) and any(True for _ in terms_in(part)):
-        return replace(
-            part, **{f.name: with_terms(getattr(part, f.name), change) for f in fields(part)}
-        )
-    return part
+        items = tuple([with_terms(each, change) for each in part])
+        return part if all(map(is_, items, part)) else items
+    if not _is_description(part):
+        return part
+    changed = {
+        name: new
+        for name, old in vars(part).items()
+        if old is not None and (new := with_terms(old, change)) is not old
+    }
+    return replace(part, **changed) if changed else part
 
 
 def _plainer(term: Term) -> Term:
