@@ -27,6 +27,8 @@ IMPLICIT_NAMES: dict[str, tuple[str, ...]] = {
 # Their `declared` names are seen only inside them, and not by the whole block that they are in.
 _LOCAL_BINDERS = frozenset({"sweep", "comprehension", "iteration", "block", "fn", "law_form"})
 _STATEMENTS = frozenset({"param", "let", "show", "table", "plot", "expect", "expect_near", "fn"})
+# These hold only expressions, and are the bulk of a long block.
+_DECLARING_NOTHING = _LOCAL_BINDERS | {"at_rate", "guard", "assignment", "call", "disjunction"}
 # Their children may stand in another place than they do.
 _SHIFTING = _LOCAL_BINDERS | {"call", "lambda", "test", "table", "plot"}
 
@@ -151,7 +153,7 @@ def block_names(block: Node) -> frozenset[str]:
             names.add(node.text)
         elif node.kind == "state_run":
             names.update(run_of_states(node))
-        elif node.children and node.kind not in _LOCAL_BINDERS:
+        elif node.children and node.kind not in _DECLARING_NOTHING:
             pending += node.children
     return frozenset(names)
 

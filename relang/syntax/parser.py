@@ -9,8 +9,8 @@ from typing import Any
 from relang.errors import Diagnostic, LimitExceeded, RelangError, Source, Span
 from relang.syntax.lexer import RESERVED, Token, Tokens
 from relang.syntax.mistakes import diagnose
-from relang.syntax.states import BREAK, acceptable, after, can_take, readings
-from relang.syntax.tables import REFUSED, Rule, tables
+from relang.syntax.states import BREAK, Readings, acceptable, after, can_take, readings
+from relang.syntax.tables import REFUSED, Rule, Tables, tables
 from relang.syntax.tree import Node
 from relang.work import current_work
 
@@ -72,6 +72,27 @@ def expected_after(source: Source) -> set[str] | None:
     return None
 
 
+def _decide(stack: list[int], ahead: list[Readings], tables: Tables) -> str:
+    """The reading of the first token that the next two allow."""
+    own, *following = ahead
+    if own == (BREAK,):
+        return BREAK if _ends_line(stack, following, tables) else _PASSED_OVER
+    terminals = [t for t in own if t in tables.actions[stack[-1]]] or own
+    if len(terminals) == 1:
+        return terminals[0]
+    stacks = {t: taken for t in terminals if (taken := after(stack, t, tables))}
+    following = following if following[:1] == [(BREAK,)] else following[:1]
+    fitting = [t for t in stacks if can_take(stacks[t], following, tables)]
+    return (fitting or list(stacks) or terminals)[0]
+
+
+def _ends_line(stack: list[int], following: list[Readings], tables: Tables) -> bool:
+    ended = after(stack, BREAK, tables)
+    if ended is None or not following or not can_take(stack, following[:1], tables):
+        return ended is not None
+    return can_take([tables.start] if len(ended) == _ENDED else ended, following, tables)
+
+
 class _Parser:
     def __init__(self, source: Source, opening: Sequence[Token] = ()) -> None:
         self.source, self.tables = source, tables()
@@ -93,6 +114,7 @@ class _Parser:
         self.position = self.ordinal = 0
         self.keywords: list[int] = []
         self.breaks: list[int] = []
+        self._decided: dict[tuple[Readings | int, ...], str] = {}
 
     def has_more(self) -> bool:
         texts = self.tokens.texts
@@ -165,48 +187,25 @@ class _Parser:
 
     def _terminal(self, stack: list[int], position: int) -> str:
         """What a line break, a keyword or the name of a unit is here."""
-        terminals, text = self.readings[position], self.tokens.texts[position]
-        if text == "\n":
-            return BREAK if self._ends_line(stack, position) else _PASSED_OVER
-        actions = self.tables.actions[stack[-1]]
-        terminals = [t for t in terminals if t in actions] or terminals
-        if len(terminals) > 1:
-            terminals = self._fitting(terminals, stack, position)
-        if terminals[0] == text:
+        ahead = self.readings[position : position + 3]
+        situation = (*ahead, *stack)
+        if not (terminal := self._decided.get(situation)):
+            terminal = self._decided[situation] = _decide(stack, ahead, self.tables)
+        if terminal == self.tokens.texts[position]:
             self.keywords.append(self.tokens.starts[position])
-        return terminals[0]
-
-    def _fitting(self, terminals: list[str], stack: list[int], position: int) -> list[str]:
-        stacks = {t: taken for t in terminals if (taken := after(stack, t, self.tables))}
-        following = self.readings[position + 1 : position + 3]
-        ahead = following if following[:1] == [[BREAK]] else following[:1]
-        fitting = [t for t in stacks if can_take(stacks[t], ahead, self.tables)]
-        return fitting or list(stacks) or terminals
-
-    def _ends_line(self, stack: list[int], position: int) -> bool:
-        tables, following = self.tables, self.readings[position + 1 : position + 3]
-        actions = tables.actions[stack[-1]]
-        if BREAK not in actions:
-            return False
-        if following and actions.keys().isdisjoint(following[0]):
-            return True  # if it cannot end either, `_refusal` blames the next token
-        ended = after(stack, BREAK, tables)
-        if ended is None or not following or not can_take(stack, following[:1], tables):
-            return ended is not None
-        return can_take([tables.start] if len(ended) == _ENDED else ended, following, tables)
+        return terminal
 
     def _refusal(self, stack: list[int], first: int, refused: int) -> RelangError:
         """Leaves `stack` as it was before the reductions that the refused token set off."""
         stack[:] = opening = [self.tables.start]
-        line = first
-        for position in range(first, refused + 1):
+        line, self.position = first, refused
+        for position in range(first, refused):
             terminal = self.terminals[position] or self._terminal(stack, position)
             stack[:] = after(stack, terminal, self.tables) or stack
-            if terminal == BREAK and position < refused:
+            if terminal == BREAK:
                 line, opening = position + 1, stack.copy()
-        self.position = refused + (terminal == BREAK)
-        tokens = self.tokens.between(first, self.position + 1)
-        return diagnose(self.source, tokens, stack, opening if line == self.position - 1 else None)
+        tokens = self.tokens.between(first, refused + 1)
+        return diagnose(self.source, tokens, stack, opening if line == refused - 1 else None)
 
     def _built(self, rule: Rule, parts: list[Any], start: int, end: int) -> Any:
         """A node, or the list of children that an inlined rule hands to its parent."""

@@ -9,15 +9,16 @@ from relang.values.units import UNITS
 NAME, UNIT, BREAK = "<NAME>", "<UNIT>", "<_NL>"
 _TERMINALS = {"NUMBER": "<NUMBER>", "TEXT": "<TEXT>", "BREAK": BREAK, "STRAY": "<STRAY>"}
 
+Readings = tuple[str, ...]
+"""The terminals that a token could be, the preferred first."""
 
-def readings(kind: str, text: str, tables: Tables) -> list[str]:
-    """The terminals that a token could be, the preferred first."""
+
+def readings(kind: str, text: str, tables: Tables) -> Readings:
     if kind != "NAME":
-        return [_TERMINALS.get(kind, text)]
-    terminals = [text] if text in tables.keywords else []
-    if text in UNITS:
-        terminals.append(UNIT)
-    return terminals if text in RESERVED else [*terminals, NAME]
+        return (_TERMINALS.get(kind, text),)
+    keyword = (text,) if text in tables.keywords else ()
+    unit = (UNIT,) if text in UNITS else ()
+    return keyword + unit if text in RESERVED else (*keyword, *unit, NAME)
 
 
 def after(stack: list[int], terminal: str, tables: Tables) -> list[int] | None:
@@ -33,7 +34,7 @@ def after(stack: list[int], terminal: str, tables: Tables) -> list[int] | None:
     return None if action == REFUSED else [*stack, action]
 
 
-def can_take(stack: list[int] | None, tokens: list[list[str]], tables: Tables) -> bool:
+def can_take(stack: list[int] | None, tokens: list[Readings], tables: Tables) -> bool:
     """Whether tokens with these readings can come next. A line break may be passed over."""
     if stack is None or not tokens:
         return stack is not None
@@ -41,7 +42,7 @@ def can_take(stack: list[int] | None, tokens: list[list[str]], tables: Tables) -
     for terminal in tokens[0]:
         if (taken := after(stack, terminal, tables)) and can_take(taken, rest, tables):
             return True
-    return tokens[0] == [BREAK] and can_take(stack, rest, tables)
+    return tokens[0] == (BREAK,) and can_take(stack, rest, tables)
 
 
 def acceptable(stack: list[int], tables: Tables) -> set[str]:
