@@ -114,7 +114,7 @@ class _Parser:
         self.position = self.ordinal = 0
         self.keywords: list[int] = []
         self.breaks: list[int] = []
-        self._decided: dict[tuple[Readings | int, ...], str] = {}
+        self._decided: dict[tuple[object, ...], str] = {}
 
     def has_more(self) -> bool:
         texts = self.tokens.texts
