@@ -17,7 +17,7 @@ from relang.engines.markov.dense import DenseFactors
 from relang.engines.markov.elimination import METHOD, Elimination, eliminated
 from relang.engines.markov.solution import LEAST_CUT_OFF, Solution
 from relang.engines.matrix import SMALL, Matrix, sums_by
-from relang.errors import NotApplicable
+from relang.errors import NotApplicable, RelangError
 from relang.values.operations import Array
 from relang.work import checkpoint
 
@@ -30,6 +30,8 @@ def long_run_law(rates: Any, initial: Array, cut_off: float = LEAST_CUT_OFF) -> 
     A large chain is solved sooner if shares below a higher `cut_off` are not wanted.
     """
     chain = Matrix.of(rates).without_loops()
+    if not chain.weights.max(initial=0.0) < math.inf:  # elimination need not carry it to the end
+        raise RelangError("markov.out_of_range")
     if chain.size <= SMALL:
         factors = DenseFactors(chain, np.zeros(chain.size))
         if factors.stuck == chain.size - 1:  # all reach the last state, so one class is closed
