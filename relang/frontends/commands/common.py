@@ -19,10 +19,10 @@ from relang.formats.files import FileAccess
 from relang.frontends.cli import DONE, FAILED, UsageError
 from relang.frontends.progress import ProgressBar
 from relang.frontends.settings import written_value
-from relang.runtime.audit import in_text_order
+from relang.runtime.audit import audit_evaluated, in_text_order
 from relang.runtime.loading import Loader, model_source
 from relang.runtime.program import Program
-from relang.runtime.results import outputs
+from relang.runtime.results import Finding, finding_of, outputs
 from relang.semantics.modules import Definition
 from relang.syntax.sources import source_from_bytes
 from relang.work import Limits, Work, Workers, current_work, working
@@ -182,6 +182,14 @@ def chosen_results(program: Program, only: list[str] | None) -> dict[str, Defini
         if name not in available:
             raise UsageError("names.result", name=name, near=nearest(name, available))
     return {name: definition for name, definition in available.items() if name in names}
+
+
+def findings_of(program: Program, only: list[str] | None) -> list[Finding]:
+    """The chosen results. Warns, too, of what is idle in the systems that they used."""
+    chosen = chosen_results(program, only)
+    findings = [finding_of(program, definition, name) for name, definition in chosen.items()]
+    audit_evaluated(program)
+    return findings
 
 
 def report(diagnostics: Iterable[Diagnostic]) -> int:

@@ -20,12 +20,12 @@ from relang.frontends.commands.common import (
     add_model_arguments,
     add_worker_arguments,
     at_work,
-    chosen_results,
+    findings_of,
     opened,
     report,
 )
 from relang.frontends.highlighting import RelangLexer
-from relang.runtime.audit import audit_evaluated, in_text_order
+from relang.runtime.audit import in_text_order
 from relang.runtime.plots.pictures import Picture
 from relang.runtime.plots.subjects import illustration
 from relang.runtime.program import Program
@@ -51,9 +51,7 @@ def run(options: Namespace) -> int:
     with at_work(options) as work:
         program = opened(options.file, options.set)
         diagnostics = list(program.diagnostics)
-        chosen = chosen_results(program, options.only)
-        findings = [finding_of(program, definition, name) for name, definition in chosen.items()]
-        audit_evaluated(program)
+        findings = findings_of(program, options.only)
         diagnostics = in_text_order([*diagnostics, *failures_of(findings), *work.warnings])
         page = report_html(_report(title, program, findings, diagnostics))
     status = report(diagnostics)

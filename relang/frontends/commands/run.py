@@ -17,12 +17,12 @@ from relang.frontends.commands.common import (
     add_output_arguments,
     add_worker_arguments,
     at_work,
-    chosen_results,
+    findings_of,
     opened,
     report,
 )
-from relang.runtime.audit import audit_evaluated, in_text_order
-from relang.runtime.results import Finding, failures_of, finding_of
+from relang.runtime.audit import in_text_order
+from relang.runtime.results import Finding, failures_of
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -54,9 +54,7 @@ def _run_once(options: Namespace, files: FileAccess) -> int:
         try:
             program = opened(options.file, options.set, files)
             diagnostics += program.diagnostics
-            for name, definition in chosen_results(program, options.only).items():
-                findings.append(finding_of(program, definition, name))
-            audit_evaluated(program)
+            findings = findings_of(program, options.only)
             if options.out:
                 folder = Folder(options.out, options.format, options.pictures)
                 written.extend(folder.write(findings, files.opened))
