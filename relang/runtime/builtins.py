@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from types import MethodType, SimpleNamespace
-from typing import Any, Literal, get_type_hints
+from typing import Any, get_type_hints
 
 from relang.compiler.scope import errors_at
 from relang.errors import RelangError
@@ -29,10 +29,6 @@ class Unsolved(Exception):
     """Stops the evaluation of a definition where `relang check` would have to solve."""
 
 
-Way = Literal["as it is", "checked", "unevaluated", "sweep"]
-"""How an argument is handed to Python."""
-
-
 @dataclass
 class Signature:
     """Parameters go by their names in the language, and `python_names` leads back from those.
@@ -50,7 +46,6 @@ class Signature:
     more_named: str = ""
     call: str = ""
     before_more: list[str] = field(default_factory=list)
-    ways: dict[str, Way] = field(default_factory=dict)
     fitting: set[tuple[int | str, ...]] = field(default_factory=set)
 
     @property
@@ -64,12 +59,6 @@ class Signature:
 
 def is_deferred(wanted: list[Any]) -> bool:
     return any(kind in wanted for kind in (Deferred, Expression, Sweep))
-
-
-def _way(wanted: list[Any]) -> Way:
-    if is_deferred(wanted):
-        return "sweep" if Sweep in wanted else "unevaluated"
-    return "as it is" if wanted == [Any] else "checked"
 
 
 @cache
@@ -89,7 +78,7 @@ def _signature(function: Callable[..., Any], is_method: bool) -> Signature:
         if wanted in ([Call], [CallSite]):
             signature.call = name
             continue
-        signature.wanted[name], signature.ways[name] = wanted, _way(wanted)
+        signature.wanted[name] = wanted
         signature.written.append(_written(name, parameter))
         if parameter.kind is parameter.VAR_POSITIONAL:
             signature.more_unnamed = name
@@ -178,21 +167,17 @@ class Builtin(Function):
 
     def _argument(self, name: str, argument: Expression, call: CallSite) -> Any:
         signature = self.signature
-        parameter = name if name in signature.ways else signature.more_named
-        way, wanted = signature.ways[parameter], signature.wanted[parameter]
-        if way == "unevaluated":
+        wanted = signature.wanted.get(name) or signature.wanted[signature.more_named]
+        if Sweep in wanted and (sweep := Sweep.written_in(argument)):
+            return sweep
+        if Deferred in wanted or Expression in wanted:
             return argument
-        if way == "sweep":
-            if sweep := Sweep.written_in(argument):
-                return sweep
-            if Deferred in wanted or Expression in wanted:
-                return argument
-            if wanted == [Sweep]:
-                raise RelangError("calls.needs_sweep", argument.span, name=self.name)
+        if wanted == [Sweep]:
+            raise RelangError("calls.needs_sweep", argument.span, name=self.name)
         value = argument.value()
-        if type(value) is not float and isinstance(value, Closure):
+        if isinstance(value, Closure):
             value = value.lent(call.scope.turn(argument.node.ordinal, {}))
-        if way == "as it is":
+        if wanted == [Any]:
             return value
         with errors_at(argument.node):
             return coerced(value, wanted, self.name, name)

@@ -198,7 +198,7 @@ def _comprehension(node: Node, scope: Scope) -> Value:
     items = []
     body, turns = node.children[0], _turns(node.children[1:], scope)
     tasks = (partial(evaluate, body, inner) for inner in turns)
-    # A watcher counts on meeting each call once.
+    # A watcher numbers fits as they end, and batching, which goes by the clock, could reorder them.
     for item in (task() for task in tasks) if scope.program.watcher else each_result(tasks):
         items.append(item)
         if len(items) % 4096 == 0:

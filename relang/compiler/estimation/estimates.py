@@ -46,16 +46,12 @@ class Estimates(Object):
         self.size, self._offset = size, offset
         self.maximum = solved(objective)
         self.values = self.maximum.estimates
-        if self.maximum.on_boundary:
-            self._warn_of_held()
-        if self.maximum.unbounded:
-            warn("fit.local_maximum", names=listed(self.maximum.unbounded))
-
-    def _warn_of_held(self) -> None:
         if self.maximum.at_ends:
             warn("fit.on_boundary", names=listed(self.maximum.at_ends))
         if self.maximum.at_corners:
             warn("fit.at_corner", names=listed(self.maximum.at_corners))
+        if self.maximum.unbounded:
+            warn("fit.local_maximum", names=listed(self.maximum.unbounded))
 
     def at(self, values: Array) -> Self:
         """The same fit as if these, in base units, were its estimates. Its law follows them."""

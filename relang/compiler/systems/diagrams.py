@@ -35,18 +35,21 @@ def declared_states(block: Node) -> list[tuple[str, Node]]:
     return [(name, p) for p in parts for name in (run_of_states(p) if p.children else [p.text])]
 
 
+def _is_at(state: int) -> Term:
+    return input_term(STATE).equals(state)
+
+
 class Diagram:
     def __init__(self, builder: SystemBuilder) -> None:
         self.builder = builder
         states = declared_states(builder.block)
         self.labels = tuple(name for name, _ in states)
         self.numbers = {name: number for number, name in enumerate(self.labels)}
-        self._is_in_state: dict[int, Term] = {}
         if states:
             state = builder.add_variable(STATE, 0, len(states) - 1, 0, self.labels)
             builder.names.declare(STATE, states[0][1], lambda: Choice(state, self.labels))
             for number, (name, node) in enumerate(states):
-                builder.names.declare(name, node, partial(self._is_at, number))
+                builder.names.declare(name, node, partial(_is_at, number))
 
     def lower(self) -> None:
         block = self.builder.block
@@ -93,17 +96,12 @@ class Diagram:
             for end in ends
         ]
 
-    def _is_at(self, state: int) -> Term:
-        if state not in self._is_in_state:
-            self._is_in_state[state] = input_term(STATE).equals(state)
-        return self._is_in_state[state]
-
     def _is_in(self, arc: _Arc) -> Term:
         if len(arc.sources) == 1:
-            return self._is_at(arc.sources[0])
+            return _is_at(arc.sources[0])
         if len(set(arc.sources) - {arc.target}) == len(self.labels) - 1 > 2:
-            return TRUE if arc.target in arc.sources else ~self._is_at(arc.target)
-        return any_of(map(self._is_at, arc.sources))
+            return TRUE if arc.target in arc.sources else ~_is_at(arc.target)
+        return any_of(map(_is_at, arc.sources))
 
     def _name(self, arc: _Arc) -> str:
         is_any = arc.node.children[0].kind == "any_state" and len(arc.sources) > 1
@@ -118,8 +116,9 @@ class Diagram:
             timing, *options = arc.clause
             probability = events.step_probability(builder, timing)
             guard = events.guard_of(builder, options)
+            events.options_by_kind(timing, options)
             effect = effects.in_order(
-                events.option_effects(builder, timing, options), effects.assign(STATE, arc.target)
+                events.option_effects(builder, options), effects.assign(STATE, arc.target)
             )
             branches.append((select(self._is_in(arc) & guard, probability, ZERO), effect))
             for source in arc.sources if guard is TRUE and probability.is_constant else ():

@@ -26,9 +26,9 @@ _OPTIONS = {
 }
 
 
-def options_by_kind(
-    timing: Node, options: Sequence[Node], allowed: Sequence[str]
-) -> dict[str, Node]:
+def options_by_kind(timing: Node, options: Sequence[Node]) -> dict[str, Node]:
+    """Refuses those that the timing does not take, or takes only once."""
+    allowed = _ALWAYS + _OPTIONS[timing.kind]
     found: dict[str, Node] = {}
     for option in options:
         if option.kind not in allowed:
@@ -49,9 +49,8 @@ def says_resume(option: Node | None) -> bool:
     return option is not None and option.children[-1].text == "resume"
 
 
-def option_effects(builder: SystemBuilder, timing: Node, options: Sequence[Node]) -> Effect:
+def option_effects(builder: SystemBuilder, options: Sequence[Node]) -> Effect:
     """What the options count and restart."""
-    options_by_kind(timing, options, _ALWAYS + _OPTIONS[timing.kind])
     tags = [effects.count(o.children[0].text) for o in options if o.kind == "tag"]
     return effects.in_order(
         *tags, *(restart_of(o, builder) for o in options if o.kind == "restarting")
@@ -71,9 +70,9 @@ def add_event(
     timing, *options = clause
     given: dict[str, Node] = {}
     if options:
-        given = options_by_kind(timing, options, _ALWAYS + _OPTIONS[timing.kind])
+        given = options_by_kind(timing, options)
         guard = guard & guard_of(builder, options, scope)
-        effect = effects.in_order(option_effects(builder, timing, options), effect)
+        effect = effects.in_order(option_effects(builder, options), effect)
     priority = 0
     if "priority" in given:
         priority = builder.whole(given["priority"].children[0], "a priority", -math.inf, scope)

@@ -87,7 +87,6 @@ class TimeUnit:
 
     def __init__(self) -> None:
         self._first: tuple[Unit, Span] | None = None
-        self._latest: tuple[Unit, int] | None = None
 
     @property
     def unit(self) -> Unit:
@@ -99,8 +98,6 @@ class TimeUnit:
 
     def agree(self, unit: Unit, power: int, span: Span) -> None:
         """`power` is 1 where `unit` is that of a delay, and -1 where it is that of a rate."""
-        if (unit, power) == self._latest:
-            return
         own = unit if power == 1 else unit**-1
         what = "a delay" if power == 1 else "a rate"
         if own.dimension and [exponent for _, exponent in own.dimension] != [1]:
@@ -116,7 +113,6 @@ class TimeUnit:
             raise RelangError(
                 "systems.mixed_time", span, what=what, here=here, there=there, line=line
             )
-        self._latest = unit, power
 
     def term(self, value: Value, power: int, span: Span) -> Term:
         try:
